@@ -1,0 +1,1 @@
+"""Simulated surveys, drawn object by object and sharing no model code with the estimators."""

@@ -1,0 +1,1 @@
+"""Reading catalogs, and reading and writing results."""
