@@ -1,0 +1,161 @@
+"""Settings of one sample, and of the whole run."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from zunfold.config.analysis import Dndz, Errors, Euclidean, LuminosityFunction, SpectraErrors
+from zunfold.config.base import (
+    Bins,
+    Interval,
+    PolynomialK,
+    Positive,
+    PowerLawK,
+    Section,
+    Source,
+    Sources,
+)
+from zunfold.config.mock import Mock
+from zunfold.config.relations import Relation, SizeRelation
+from zunfold.tables.options import ReadOptions
+
+KCorrection = Source | PowerLawK | PolynomialK
+Coordinate = Literal["redshift", "Mpc", "pc"]
+
+
+class Columns(Section):
+    """The column, or arithmetic on columns, that plays each role."""
+
+    z_phot: str | None = None
+    """The noisy redshift."""
+    distance: str | None = None
+    """Instead of `z_phot`: a noisy luminosity distance, in `distance_unit`."""
+    distance_modulus: str | None = None
+    """Instead of `z_phot`: a noisy distance modulus."""
+    z_spec: str | None = None
+    """The accurate redshift; missing, zero or negative where there is no spectrum."""
+    accurate_distance: str | None = None
+    """Instead of `z_spec`: an accurate luminosity distance, in `distance_unit`."""
+    accurate_distance_modulus: str | None = None
+    """Instead of `z_spec`: an accurate distance modulus."""
+    parallax: str | None = None
+    """Instead of `z_spec`, for stars: an accurate parallax in mas."""
+    mag: str | None = None
+    """The apparent magnitude in which the survey is limited."""
+    weight: str | None = None
+    """2 counts as two objects; variances go as the sum of squared weights."""
+    error: str | None = None
+    """Each object's rms error, in the units of the analytic error model."""
+    type: str | None = None
+    """A label that splits the sample into `types`."""
+    size: str | None = None
+    """The angular size in arcsec."""
+    observables: dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")], str] = {}
+    """Quantities that do not depend on distance, by the names that `relations` uses."""
+
+
+class PhotoZ(Section):
+    """Estimate z_phot as the median redshift of the nearest neighbours in colour."""
+
+    features: list[str] = Field(min_length=1)
+    """The coordinates of the search, such as `u - g` or `0.2 * i`."""
+    neighbours: int = Field(15, ge=1, le=200)
+    """How many neighbours."""
+    training: Sources | None = None
+    """A table with the same columns to train on. Default: the sample's own spectra."""
+
+
+class ObjectType(Section):
+    """What one type of object has of its own."""
+
+    k_correction: KCorrection | None = None
+    """Default: the sample's."""
+    errors: Errors | None = None
+    """Default: the sample's. Calibration uses the spectra of this type alone."""
+
+
+class Sample(Section):
+    """One catalog and what to do with it."""
+
+    catalog: Sources | None = None
+    """A path, a glob, {url, sha256}, or a list of those."""
+    mock: Mock | None = None
+    """Instead of `catalog`: a simulated survey."""
+    spectra: Sources | None = None
+    """Calibrators in a table of their own, with the same column names. They are not counted."""
+    note: str | None = None
+    """A caveat or a credit, shown in the report and on the luminosity function."""
+    read: ReadOptions = ReadOptions()
+    """How to read the tables, where that cannot be detected."""
+    columns: Columns = Columns()
+    """Role: column name. A mock fills these in itself."""
+    distance_unit: Literal["pc", "kpc", "Mpc"] | None = None
+    """The unit of the columns `distance` and `accurate_distance`."""
+    cuts: list[str] = []
+    """Conditions that a row must meet, such as `flag == 0`."""
+    z_phot_range: Interval | None = None
+    """Keep only z_phot (or noisy distance) in this range. The kernel accounts for the cut."""
+    types: dict[str, ObjectType] = {}
+    """The values of `columns.type` to use, each with its own settings."""
+    photoz: PhotoZ | None = None
+    """For a catalog that has magnitudes but no z_phot."""
+    withhold: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Validate: use only the objects with spectra, and hide this fraction of the spectra."""
+    errors: Errors = SpectraErrors()
+    """How noisy and true distances are related."""
+    geometry: Euclidean | None = None
+    """For stars. Default: the cosmology."""
+    z_bins: Bins | None = None
+    """Bins of true redshift, for output only. Default: from the data."""
+    distance_bins: Bins | None = None
+    """`z_bins` for a sample with distances, in Mpc, or in pc for stars."""
+    area_deg2: Annotated[float, Field(gt=0, le=41_253)] | None = None
+    """The area of the survey."""
+    mag_limits: Interval | None = None
+    """The bright and the faint limit, both included."""
+    k_correction: KCorrection | None = None
+    """A table with columns z, k, or a formula. M = m - DM(z) - k(z)."""
+    completeness: Source | None = None
+    """A table with columns mag, z (or distance), completeness, on a grid."""
+    dndz: Dndz = Dndz()
+    """Additions to dN/dz."""
+    luminosity_function: LuminosityFunction | None = None
+    """Omit it for dN/dz alone."""
+    size_relation: SizeRelation | None = None
+    """Omit it when there are no sizes."""
+    relations: dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")], Relation] = {}
+    """Correlations of `columns.observables` with luminosity or size, by name."""
+    realisations: int = Field(100, ge=10, le=2000)
+    """How many resamplings the errors come from."""
+
+    @property
+    def coordinate(self) -> Coordinate:
+        """What the sample's z is: a redshift, a luminosity distance, or a distance to stars."""
+        if self.geometry is not None:
+            return "pc"
+        return "Mpc" if self.columns.distance or self.columns.distance_modulus else "redshift"
+
+
+class FlatCosmology(Section):
+    """Matter and a cosmological constant, without radiation."""
+
+    H0: Positive = 70
+    """In km/s/Mpc."""
+    Om0: float = Field(0.3, ge=0, le=1)
+    """The matter density."""
+
+
+Cosmology = FlatCosmology | str
+
+
+class Config(Section):
+    """A run."""
+
+    results: str = "results"
+    """The folder for results. Like every path, relative to the config file."""
+    seed: int = Field(0, ge=0)
+    """The seed of every random choice."""
+    cosmology: Cosmology = FlatCosmology()
+    """Flat; or an astropy name such as Planck18."""
+    samples: dict[str, Sample] = Field(min_length=1)
+    """The samples, by name."""

@@ -1,0 +1,64 @@
+"""The calibrators: objects with both an accurate and a noisy redshift or distance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zunfold.arrays import Bools, Floats, floats
+from zunfold.errors import InputError
+
+FEWEST_SPECTRA = 50
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """`in_catalog` is true for those that are also among the catalog's counts."""
+
+    z_spec: Floats
+    z_phot: Floats
+    mag: Floats | None
+    weight: Floats
+    in_catalog: Bools
+
+    def __len__(self) -> int:
+        return len(self.z_spec)
+
+    def where(self, keep: Bools) -> "Spectra":
+        mag = None if self.mag is None else self.mag[keep]
+        return Spectra(
+            self.z_spec[keep], self.z_phot[keep], mag, self.weight[keep], self.in_catalog[keep]
+        )
+
+
+def calibrators(
+    z_spec: ArrayLike,
+    z_phot: ArrayLike,
+    mag: ArrayLike | None = None,
+    weight: ArrayLike | None = None,
+    *,
+    in_catalog: ArrayLike = True,
+) -> Spectra:
+    """The objects whose `z_spec` is positive: pass whole columns, with NaN for no spectrum."""
+    true = floats(z_spec)
+    weights = np.ones_like(true) if weight is None else floats(weight)
+    mags = None if mag is None else floats(mag)
+    if any(
+        column is not None and np.shape(column) != true.shape for column in (z_phot, mag, weight)
+    ):
+        raise InputError("z_spec, z_phot, mag and weight must have one value for each object.")
+    member = np.broadcast_to(np.asarray(in_catalog, dtype=bool), true.shape)
+    spectra = Spectra(true, floats(z_phot), mags, weights, member)
+    spectra = spectra.where(np.isfinite(true) & (true > 0) & (weights != 0))
+    columns = [spectra.z_phot, spectra.weight] + ([] if spectra.mag is None else [spectra.mag])
+    if not np.isfinite(columns).all() or np.any(spectra.weight < 0):
+        raise InputError("Some spectra lack a z_phot, mag or positive weight. Drop them first.")
+    return spectra
+
+
+def require_enough(number: int) -> None:
+    if number < FEWEST_SPECTRA:
+        raise InputError(
+            f"Too few spectra to calibrate the errors: {number}, where {FEWEST_SPECTRA} are needed. "
+            "Add spectra, or give an analytic model such as errors: {model: gaussian, sigma: 0.03}."
+        )
