@@ -1,0 +1,157 @@
+"""What all figures share: the look of each method, the words of each coordinate, and saving.
+
+Plot functions take result tables as data frames, with `z_lo, z_hi` in every coordinate, and
+return a `Figure`. Any text that comes from the user goes through `plain`.
+"""
+
+import math
+import textwrap
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from pandas import DataFrame
+
+from zunfold.arrays import floats
+
+WIDTH = 7.1  # inches: two columns of a journal
+
+# Okabe & Ito's and Paul Tol's colours, which the colour-blind can tell apart. The marker and
+# the dashes repeat the distinction, for grey print.
+_LOOKS: dict[str, tuple[str, str, Any]] = {
+    "truth": ("#000000", ".", "-"),
+    "published": ("#000000", "x", ":"),
+    "raw": ("#E69F00", "s", "--"),
+    "lucy": ("#009E73", "^", "-."),
+    "spectra": ("#56B4E9", "v", ":"),
+    "convolution": ("#CC79A7", "D", (0, (5, 1))),
+    "reweighted": ("#0072B2", "o", "-"),
+    "curvature": ("#D55E00", "<", (0, (3, 1, 1, 1, 1, 1))),
+    "c_weights": ("#882255", ">", (0, (1, 1))),
+    "vmax": ("#009E73", "^", "-."),
+    "stepwise": ("#0072B2", "o", "-"),
+    "ml": ("#332288", "o", "-"),
+    "no_volume": ("#CC79A7", "D", ":"),
+}
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00", "#332288", "#882255")
+MARKERS = "os^Dv<>P"
+DASHES = ("-", "--", "-.", ":")
+
+
+@dataclass(frozen=True)
+class Words:
+    """How a field speaks of its radial coordinate."""
+
+    noun: str
+    symbol: str
+    unit: str
+    noisy: str
+    accurate: str
+    volume: str
+
+    @property
+    def axis(self) -> str:
+        return f"{self.noun.capitalize()} ${self.symbol}$" + (self.unit and f" [{self.unit}]")
+
+    @property
+    def per_unit(self) -> str:
+        unit = self.unit and f" [{self.unit}$^{{-1}}$]"
+        return rf"$\mathrm{{d}}N/\mathrm{{d}}{self.symbol}$" + unit
+
+    @property
+    def phi(self) -> str:
+        return rf"$\phi$ [{self.volume}$^{{-3}}$ mag$^{{-1}}$]"
+
+    def between(self, low: float, high: float, *, noisy: bool = False) -> str:
+        mark = "" if not noisy else r"_\mathrm{noisy}" if self.unit else r"_\mathrm{phot}"
+        return f"{low:.4g} ≤ ${self.symbol}{mark}$ < {high:.4g} {self.unit}".strip()
+
+
+WORDS = {
+    "redshift": Words("redshift", "z", "", r"$z_\mathrm{phot}$", r"$z_\mathrm{spec}$", "Mpc"),
+    "Mpc": Words("distance", "D", "Mpc", "Noisy distance [Mpc]", "Accurate distance [Mpc]", "Mpc"),
+    "pc": Words("distance", "d", "pc", "Noisy distance [pc]", "Accurate distance [pc]", "pc"),
+}
+REDSHIFT = WORDS["redshift"]
+MAGNITUDE = "Absolute magnitude $M$ [mag]"
+
+
+def line(method: str) -> dict[str, Any]:
+    """Keywords that draw a method as a curve."""
+    colour, _, dashes = _LOOKS.get(method, ("#777777", "P", "-"))
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.2}
+
+
+def points(method: str, count: int = 0) -> dict[str, Any]:
+    """Keywords that draw a method as symbols, smaller if there are `count` of them in a row."""
+    colour, marker, _ = _LOOKS.get(method, ("#777777", "P", "-"))
+    size = 4 if count <= 40 else 3 if count <= 100 else 1.2
+    return {"color": colour, "marker": marker, "markersize": size, "linestyle": "none"}
+
+
+def plain(text: object, width: int = 40, lines: int = 1) -> str:
+    """Text from the user: never read as mathematics, and cut to fit."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    return textwrap.fill(shown, width, max_lines=lines, placeholder="…").replace("$", r"\$")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, width: float = WIDTH, height: float = 3.4, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its panels, row by row. `options` are those of `Figure.subplots`."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for axes in panels:
+        axes.tick_params(which="both", direction="in", top=True, right=True, labelsize=9)
+    return figure, panels
+
+
+def new_grid(count: int, x_label: str, y_label: str, **options: Any) -> tuple[Figure, list[Axes]]:
+    """`count` panels with the same quantities on their axes."""
+    columns = max(1, count) if count <= 3 else 2 if count == 4 else 3 if count <= 15 else 4
+    rows = max(1, math.ceil(count / columns))
+    height = 4.4 if count <= 1 else 1.3 + rows * 5.4 / (columns + 0.4)
+    figure, panels = new_figure(rows, columns, height=height, **options)
+    for index in range(max(1, count), len(panels)):
+        panels[index].remove()
+        panels[index - columns].tick_params(labelbottom=True)
+    figure.supxlabel(x_label, fontsize=10)
+    figure.supylabel(y_label, fontsize=10)
+    return figure, panels[: max(1, count)]
+
+
+def legend(figure: Figure, columns: int = 4) -> None:
+    """One key above all panels, where it hides no data."""
+    found = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        found |= dict(zip(labels, handles, strict=True))
+    if found:
+        place: dict[str, Any] = {"loc": "outside upper center", "ncols": columns}
+        figure.legend(found.values(), found, frameon=False, fontsize=8.5, **place)
+
+
+def middle(table: DataFrame, name: str = "z") -> np.ndarray:
+    return floats(table[f"{name}_lo"] + table[f"{name}_hi"]) / 2
+
+
+def steps(axes: Axes, low: ArrayLike, high: ArrayLike, values: ArrayLike, **look: Any) -> None:
+    """The outline of a histogram, broken where a value is NaN."""
+    axes.plot(np.column_stack([low, high]).ravel(), np.repeat(floats(values), 2), **look)
+
+
+def save(figure: Figure, folder: Path, name: str) -> None:
+    """Write `name`.png and `name`.pdf, with no date in them, so that their bytes repeat."""
+    folder.mkdir(parents=True, exist_ok=True)
+    # Journals refuse Type 3 fonts.
+    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(folder / f"{name}.png", dpi=170)
+        figure.set_layout_engine("none")  # laid out once, which is a third of the cost
+        figure.savefig(folder / f"{name}.pdf", dpi=200, metadata={"CreationDate": None})
