@@ -1,7 +1,5 @@
-"""Settings of a simulated survey."""
+"""Settings of a simulated survey: the simulator's own description of one."""
 
-from zunfold.config.base import Section
+from zunfold.mocks.recipe import Mock
 
-
-class Mock(Section):
-    """A simulated flux-limited survey."""
+__all__ = ["Mock"]

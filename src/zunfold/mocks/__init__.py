@@ -1,1 +1,1 @@
-"""Simulated surveys, drawn object by object and sharing no model code with the estimators."""
+"""Simulated surveys, drawn object by object. They share no code with the estimators."""

@@ -1,0 +1,303 @@
+"""What to simulate. These classes are also the `mock` section of the config."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from zunfold.errors import InputError
+
+_SHAPES = {"schechter": {"alpha"}, "gaussian": {"sigma"}, "double_power_law": {"alpha", "beta"}}
+_LAWS = {
+    "exact": set(),
+    "gaussian": {"sigma"},
+    "gamma": {"shape"},
+    "lognormal": {"sigma_mag"},
+    "velocity": {"sigma_kms"},
+    "photometric_parallax": {"sigma_mag", "shrink", "M_pivot"},
+    "filter_gap": {"sigma", "gap_z", "gap_width"},
+}
+
+
+def _require(condition: object, message: str) -> None:
+    if not condition:
+        raise InputError(message)
+
+
+def _check_positive(settings: Any, *names: str) -> None:
+    for name in names:
+        value = getattr(settings, name)
+        _require(value is None or value > 0, f"{name} must be positive")
+
+
+def _check_parameters(settings: Any, needed: set[str]) -> None:
+    """Of the settings that default to None, the model's own must be given, and no others."""
+    for name in (each.name for each in fields(settings) if each.default is None):
+        given = getattr(settings, name) is not None
+        verb = "has no" if given else "needs"
+        _require(given == (name in needed), f"the model {settings.model} {verb} {name}")
+
+
+@dataclass(frozen=True)
+class Luminosities:
+    """The luminosity function that a mock is drawn from."""
+
+    model: Literal["schechter", "gaussian", "double_power_law"]
+    phi_star: float
+    """Per comoving Mpc^3, or per pc^3 for stars. For a Gaussian, its integral."""
+    M_star: float
+    """The characteristic absolute magnitude at z = 0."""
+    alpha: float | None = None
+    """The faint slope of a Schechter function or a double power law."""
+    beta: float | None = None
+    """The bright slope of a double power law."""
+    sigma: float | None = None
+    """The width of a Gaussian."""
+    Q: float = 0
+    """M_star(z) = M_star - Q z."""
+    P: float = 0
+    """phi_star(z) = phi_star 10^(0.4 P z)."""
+
+    def __post_init__(self) -> None:
+        _check_parameters(self, _SHAPES[self.model])
+        _check_positive(self, "phi_star", "sigma")
+
+
+@dataclass(frozen=True)
+class KTerm:
+    """The K-correction of a mock: one of two formulas."""
+
+    power_law: float | None = None
+    """The index of f_nu: K = -2.5 (1 + index) log10(1 + z)."""
+    polynomial: tuple[float, ...] = ()
+    """Coefficients from the constant up."""
+
+    def __post_init__(self) -> None:
+        _require((self.power_law is None) == bool(self.polynomial), "give power_law or polynomial")
+
+
+@dataclass(frozen=True)
+class ErrorLaw:
+    """How a mock turns a true distance into a noisy one."""
+
+    model: Literal[
+        "exact", "gaussian", "gamma", "lognormal", "velocity", "photometric_parallax", "filter_gap"
+    ] = "exact"
+    sigma: float | None = None
+    """The rms of `gaussian` and `filter_gap`."""
+    times_one_plus_z: bool = False
+    """Whether that rms is sigma (1 + z)."""
+    shape: float | None = None
+    """One over the variance of `gamma`."""
+    sigma_mag: float | None = None
+    """The rms in distance modulus of `lognormal` and `photometric_parallax`."""
+    sigma_kms: float | None = None
+    """The rms of `velocity`."""
+    shrink: float | None = None
+    """A `photometric_parallax` puts M this fraction of the way from the truth to M_pivot."""
+    M_pivot: float | None = None
+    """The absolute magnitude at which a `photometric_parallax` is unbiased."""
+    gap_z: float | None = None
+    """The redshift from which `filter_gap` pushes estimates away."""
+    gap_width: float | None = None
+    """How far from gap_z the push is strongest."""
+    growth_per_mag: float = 0
+    """The rms holds at the faint limit, and is this many dex less for each magnitude brighter."""
+    spread_dex: float = 0
+    """Scatter of the rms between objects. If positive, the catalog gains the column `error`."""
+
+    def __post_init__(self) -> None:
+        _check_parameters(self, _LAWS[self.model])
+        _check_positive(self, "sigma", "shape", "sigma_mag", "sigma_kms", "gap_width")
+        _require(self.sigma or not self.times_one_plus_z, "times_one_plus_z needs sigma")
+        _require(self.spread_dex >= 0, "spread_dex must not be negative")
+        varies = self.spread_dex or self.growth_per_mag
+        _require(self.model != "exact" or not varies, "exact distances have no rms to vary")
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """Catastrophic failures of the distance estimate."""
+
+    fraction: float
+    """The chance of a failure."""
+    range: tuple[float, float]
+    """Where failures land: uniformly, unless there are aliases."""
+    aliases: tuple[float, ...] = ()
+    """Mistaken lines: 1 + z_phot is multiplied by one of these, if that lands it in `range`."""
+
+    def __post_init__(self) -> None:
+        _require(0 <= self.fraction <= 1, "fraction must be from 0 to 1")
+        _require(self.range[0] < self.range[1], "range must rise")
+
+
+@dataclass(frozen=True)
+class Targeting:
+    """Which objects have spectra (or accurate distances)."""
+
+    fraction: float = 0
+    """Their share of the catalog, on average."""
+    favour: Literal["none", "near", "bright", "low_z_phot"] = "none"
+    """The chance falls tenfold, linearly with the rank in true distance, magnitude or z_phot."""
+
+    def __post_init__(self) -> None:
+        most = 1 if self.favour == "none" else 0.55
+        _require(0 <= self.fraction <= most, f"fraction must be from 0 to {most}")
+
+
+@dataclass(frozen=True)
+class Wall:
+    """A radial overdensity: the density is times 1 + contrast exp(-(z - centre)^2 / 2 width^2)."""
+
+    centre: float
+    width: float
+    contrast: float
+
+    def __post_init__(self) -> None:
+        _require(self.width > 0 and self.contrast >= -1, "a wall needs width > 0, contrast >= -1")
+
+
+@dataclass(frozen=True)
+class Disc:
+    """An exponential disc of stars, seen from its mid-plane, where phi_star holds."""
+
+    scale_height_pc: float
+    latitudes_deg: tuple[float, float] = (0, 90)
+    """The range of absolute Galactic latitude that the survey covers evenly."""
+
+    def __post_init__(self) -> None:
+        _check_positive(self, "scale_height_pc")
+        low, high = self.latitudes_deg
+        _require(0 <= low < high <= 90, "latitudes_deg must rise, within 0 to 90")
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """log10(R / kpc) = intercept + slope (-0.4)(M - M_pivot), with Gaussian scatter in dex."""
+
+    intercept: float
+    slope: float
+    scatter: float
+    M_pivot: float = -21
+
+
+@dataclass(frozen=True)
+class Observable:
+    """intercept + slope (-0.4)(M - M_pivot) + size_slope log10(R / kpc), with Gaussian scatter."""
+
+    intercept: float
+    scatter: float
+    slope: float = 0
+    size_slope: float = 0
+    M_pivot: float = -21
+
+
+@dataclass(frozen=True)
+class RedshiftsOnly:
+    """dN/dz proportional to z^2 exp(-(z / z_m)^1.5), with no magnitudes."""
+
+    count: float
+    """The expected number of objects within `true_range`."""
+    z_m: float
+
+    def __post_init__(self) -> None:
+        _check_positive(self, "count", "z_m")
+
+
+@dataclass(frozen=True)
+class Population:
+    """One type of object in a mock."""
+
+    luminosity_function: Luminosities
+    k_correction: KTerm | None = None
+    """Default: the mock's."""
+    errors: ErrorLaw | None = None
+    """Default: the mock's."""
+
+
+@dataclass(frozen=True)
+class Mock:
+    """A simulated survey. Give one of `luminosity_function`, `types` and `dndz`."""
+
+    true_range: tuple[float, float]
+    """The true redshifts or distances at which there are objects."""
+    coordinate: Literal["redshift", "Mpc", "pc"] = "redshift"
+    """A redshift, a luminosity distance, or a Euclidean distance to stars."""
+    area_deg2: float | None = None
+    mag_limits: tuple[float, float] | None = None
+    """The bright and the faint limit."""
+    luminosity_function: Luminosities | None = None
+    types: dict[str, Population] = field(default_factory=dict)
+    """Several populations, by the names in the column `type`."""
+    dndz: RedshiftsOnly | None = None
+    k_correction: KTerm | None = None
+    wall: Wall | None = None
+    disc: Disc | None = None
+    errors: ErrorLaw = ErrorLaw()
+    outliers: Outliers | None = None
+    round_to: float | None = None
+    """The step of a grid to which z_phot is rounded, as by template fitting."""
+    spectra: Targeting = Targeting()
+    sizes: Sizes | None = None
+    observables: dict[str, Observable] = field(default_factory=dict)
+    """Quantities that do not depend on distance, by name."""
+
+    @property
+    def populations(self) -> dict[str, Population]:
+        """The types, or the only population under an empty name."""
+        only = self.luminosity_function
+        return {"": Population(only)} if only else self.types
+
+    @property
+    def laws(self) -> list[ErrorLaw]:
+        return [each.errors or self.errors for each in self.populations.values()] or [self.errors]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of the simulated catalog."""
+        optional = {
+            "mag": self.populations,
+            "type": self.types,
+            "error": any(law.spread_dex for law in self.laws),
+            "size": self.sizes,
+        }
+        present = [name for name, simulated in optional.items() if simulated]
+        observables = [f"observable_{name}" for name in self.observables]
+        return ["z_phot", "z_spec", "z_true", *present, *observables]
+
+    def __post_init__(self) -> None:
+        kinds = sum(map(bool, (self.luminosity_function, self.types, self.dndz)))
+        _require(kinds == 1, "a mock needs exactly one of luminosity_function, types and dndz")
+        _require(
+            0 <= self.true_range[0] < self.true_range[1], "true_range must rise from 0 or more"
+        )
+        _check_positive(self, "area_deg2", "round_to")
+        if self.dndz:
+            for name in ("area_deg2", "mag_limits", "k_correction", "disc", "sizes", "observables"):
+                _require(not getattr(self, name), f"{name} needs a luminosity_function, not dndz")
+            by_magnitude = self.errors.growth_per_mag or self.errors.shrink is not None
+            _require(
+                not by_magnitude and self.spectra.favour != "bright",
+                "a mock with dndz has no magnitudes for its errors or spectra to depend on",
+            )
+        else:
+            _require(self.area_deg2 and self.area_deg2 <= 41_253, "give area_deg2, at most 41253")
+            limits = self.mag_limits
+            _require(limits and limits[0] < limits[1], "give mag_limits, the bright one first")
+        needs_sizes = any(each.size_slope for each in self.observables.values())
+        _require(self.sizes or not needs_sizes, "size_slope needs sizes")
+        self._check_coordinate()
+
+    def _check_coordinate(self) -> None:
+        _require(self.coordinate == "pc" or not self.disc, "a disc needs coordinate: pc")
+        if self.coordinate != "redshift":
+            in_redshift = any(law.sigma_kms or law.times_one_plus_z for law in self.laws)
+            _require(
+                not in_redshift and not (self.outliers and self.outliers.aliases),
+                "velocity errors, times_one_plus_z and aliases need coordinate: redshift",
+            )
+        if self.coordinate == "pc":
+            for each in self.populations.values():
+                evolves = each.luminosity_function.Q or each.luminosity_function.P
+                _require(
+                    not (evolves or each.k_correction or self.k_correction),
+                    "stars have no redshift: remove Q, P and k_correction",
+                )
