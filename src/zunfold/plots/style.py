@@ -7,12 +7,13 @@ return a `Figure`. Any text that comes from the user goes through `plain`.
 import math
 import textwrap
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -95,6 +96,20 @@ def points(method: str, count: int = 0) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "markersize": size, "linestyle": "none"}
 
 
+def label(method: str, rows: DataFrame) -> str:
+    return f"{method} (recommended)" if rows["recommended"].any() else method
+
+
+def iterations(table: DataFrame) -> Iterator[tuple[DataFrame, dict[str, Any]]]:
+    """The rows of each iteration, with keywords that draw the later ones darker."""
+    groups = table.groupby("iteration")
+    shades = colormaps["Blues"](np.linspace(1, 0.45, len(groups)))
+    for index, (number, rows) in enumerate(groups):
+        later = len(groups) - 1 - index
+        look = {"color": shades[later], "linestyle": DASHES[later % len(DASHES)], "linewidth": 1.1}
+        yield rows, look | {"label": f"iteration {number}"}
+
+
 def plain(text: object, width: int = 40, lines: int = 1) -> str:
     """Text from the user: never read as mathematics, and cut to fit."""
     shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
@@ -126,15 +141,15 @@ def new_grid(count: int, x_label: str, y_label: str, **options: Any) -> tuple[Fi
     return figure, panels[: max(1, count)]
 
 
-def legend(figure: Figure, columns: int = 4) -> None:
+def legend(figure: Figure, columns: int = 4, title: str | None = None) -> None:
     """One key above all panels, where it hides no data."""
     found = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
     if found:
-        place: dict[str, Any] = {"loc": "outside upper center", "ncols": columns}
-        figure.legend(found.values(), found, frameon=False, fontsize=8.5, **place)
+        place: dict[str, Any] = {"loc": "outside upper center", "ncols": columns, "frameon": False}
+        figure.legend(found.values(), found, title=title, fontsize=8.5, title_fontsize=8.5, **place)
 
 
 def middle(table: DataFrame, name: str = "z") -> np.ndarray:

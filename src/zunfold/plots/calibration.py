@@ -1,0 +1,100 @@
+"""The distance errors, and how well the estimates fit the noisy counts."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from pandas import DataFrame
+
+from zunfold.arrays import ratio
+from zunfold.plots import style
+from zunfold.plots.style import COLOURS, DASHES, MARKERS, REDSHIFT, Words
+
+_MOST_DOTS = 3000
+
+
+def distance_errors(
+    spectra: DataFrame | None, slices: DataFrame | None, words: Words = REDSHIFT
+) -> Figure:
+    """Noisy against accurate distances, and slices of the kernel for each type."""
+    kinds = [] if slices is None else list(slices.groupby("type", sort=False))
+    scatter = spectra is not None and len(spectra) > 0
+    count = max(1, scatter + len(kinds))
+    rows, columns = (count + 1) // 2, min(count, 2)
+    figure, panels = style.new_figure(rows, columns, height=3.4 * rows)
+    for axes in panels[count:]:
+        axes.remove()
+    if scatter:
+        _noisy_against_accurate(panels[0], spectra, words)
+    for axes, (name, kernel) in zip(panels[scatter:], kinds, strict=False):
+        _kernel_slices(axes, kernel, words)
+        axes.set_title(style.plain(name), fontsize=9)
+    return figure
+
+
+def _noisy_against_accurate(axes: Axes, spectra: DataFrame, words: Words) -> None:
+    accurate, noisy = spectra["z_spec"], spectra["z_phot"]
+    # Quantiles, so that one wild value cannot squeeze the rest into a corner.
+    low, high = np.quantile(np.concatenate([accurate, noisy]), [0.0005, 0.9995])
+    margin = 0.04 * (high - low) or 0.1
+    limits = (low - margin, high + margin)
+    if len(spectra) <= _MOST_DOTS:
+        axes.plot(accurate, noisy, ".", color="0.25", markersize=2.5, mew=0, rasterized=True)
+    else:
+        counts, edges, _ = np.histogram2d(noisy, accurate, 90, [limits, limits])
+        norm = LogNorm(1, max(counts.max(), 10))
+        image = axes.pcolormesh(edges, edges, counts, norm=norm, cmap="cividis_r", rasterized=True)
+        axes.figure.colorbar(image, location="top", aspect=35, pad=0.01, label="Objects in a cell")
+    axes.plot(limits, limits, color="black", linewidth=0.5)
+    axes.set(xlim=limits, ylim=limits, xlabel=words.accurate, ylabel=words.noisy)
+
+
+def _kernel_slices(axes: Axes, kernel: DataFrame, words: Words) -> None:
+    groups = kernel.groupby(["z", "mag"], dropna=False)
+    for ((z, mag), rows), colour, dashes in zip(groups, cycle(COLOURS), cycle(DASHES)):
+        label = f"${words.symbol}$ = {z:.3g} {words.unit}".strip()
+        label += f", $m$ = {mag:.1f}" if np.isfinite(mag) else ""
+        look = {"color": colour, "linestyle": dashes, "linewidth": 1, "label": label}
+        axes.plot(style.middle(rows, "z_phot"), rows["density"], **look)
+        axes.axvline(z, ymax=0.06, color=colour, linewidth=2)
+    seen = kernel[kernel["density"] > 0.003 * groups["density"].transform("max")]
+    if len(seen):
+        axes.set_xlim(seen["z_phot_lo"].min(), seen["z_phot_hi"].max())
+        axes.set_ylim(0, 1.5 * seen["density"].max())
+    unit = words.unit and f" [{words.unit}$^{{-1}}$]"
+    axes.set(xlabel=words.noisy, ylabel=f"Probability density{unit}")
+    axes.legend(frameon=False, fontsize=7.5, loc="upper right", labelspacing=0.2)
+
+
+def goodness(table: DataFrame, words: Words = REDSHIFT) -> Figure:
+    """Noisy counts against the estimate folded back through the kernel, with the residuals."""
+    if "axis" not in table:
+        table = table.rename(columns={"z_lo": "lo", "z_hi": "hi"}).assign(axis="z")
+    labels = {"z": words.noisy, "M": "Noisy $M$ [mag]", "mag": "Apparent magnitude [mag]"}
+    views = list(table.groupby("axis", sort=False))
+    columns = max(1, len(views))
+    figure, panels = style.new_figure(2, columns, height=4.2, sharex="col", height_ratios=[5, 2])
+    for (axis, view), top, bottom in zip(views, panels, panels[columns:], strict=False):
+        kinds = view.groupby("type", sort=False)
+        for (name, rows), colour, marker in zip(kinds, cycle(COLOURS), cycle(MARKERS)):
+            prefix = name and f"{style.plain(name, 24)}: "
+            width, centre = rows["hi"] - rows["lo"], (rows["lo"] + rows["hi"]) / 2
+            look = style.points("raw", len(rows) * columns) | {"color": colour, "marker": marker}
+            top.plot(centre, rows["observed"] / width, label=f"{prefix}observed", **look)
+            curve = {"color": colour if name else "black", "linewidth": 0.9}
+            curve["label"] = f"{prefix}estimate, folded back"
+            style.steps(top, rows["lo"], rows["hi"], rows["expected"] / width, **curve)
+            residual = ratio(rows["observed"] - rows["expected"], rows["error"], np.nan)
+            bottom.plot(centre, residual, **look)
+        top.set_ylabel(words.per_unit if axis == "z" else "Objects per magnitude")
+        top.set_ylim(bottom=0)
+        bottom.axhspan(-2, 2, color="0.9", zorder=0)
+        bottom.axhline(0, color="black", linewidth=0.5)
+        bottom.set_xlabel(labels[axis])
+    panels[columns].set_ylabel("Residual / error")
+    chi2, dof = table.attrs.get("chi2"), table.attrs.get("dof")
+    fit = None if chi2 is None or dof is None else f"χ² = {chi2:.1f}, degrees of freedom: {dof:.0f}"
+    style.legend(figure, title=fit)
+    return figure
