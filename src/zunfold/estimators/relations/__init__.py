@@ -1,0 +1,1 @@
+"""Correlations of luminosity, size and other observables, corrected for distance errors."""
