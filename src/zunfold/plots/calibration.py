@@ -56,7 +56,7 @@ def _kernel_slices(axes: Axes, kernel: DataFrame, words: Words) -> None:
     for ((z, mag), rows), colour, dashes in zip(groups, cycle(COLOURS), cycle(DASHES)):
         label = f"${words.symbol}$ = {z:.3g} {words.unit}".strip()
         label += f", $m$ = {mag:.1f}" if np.isfinite(mag) else ""
-        look = {"color": colour, "linestyle": dashes, "linewidth": 1, "label": label}
+        look = style.line("", color=colour, linestyle=dashes, linewidth=1, label=label)
         axes.plot(style.middle(rows, "z_phot"), rows["density"], **look)
         axes.axvline(z, ymax=0.06, color=colour, linewidth=2)
     seen = kernel[kernel["density"] > 0.003 * groups["density"].transform("max")]
@@ -72,7 +72,7 @@ def goodness(table: DataFrame, words: Words = REDSHIFT) -> Figure:
     """Noisy counts against the estimate folded back through the kernel, with the residuals."""
     if "axis" not in table:
         table = table.rename(columns={"z_lo": "lo", "z_hi": "hi"}).assign(axis="z")
-    labels = {"z": words.noisy, "M": "Noisy $M$ [mag]", "mag": "Apparent magnitude [mag]"}
+    labels = {"z": words.noisy, "M": "Noisy $M$ [mag]", "mag": "Apparent $m$ [mag]"}
     views = list(table.groupby("axis", sort=False))
     columns = max(1, len(views))
     figure, panels = style.new_figure(2, columns, height=4.2, sharex="col", height_ratios=[5, 2])
@@ -81,9 +81,9 @@ def goodness(table: DataFrame, words: Words = REDSHIFT) -> Figure:
         for (name, rows), colour, marker in zip(kinds, cycle(COLOURS), cycle(MARKERS)):
             prefix = name and f"{style.plain(name, 24)}: "
             width, centre = rows["hi"] - rows["lo"], (rows["lo"] + rows["hi"]) / 2
-            look = style.points("raw", len(rows) * columns) | {"color": colour, "marker": marker}
+            look = style.points("raw", len(rows) * columns, color=colour, marker=marker)
             top.plot(centre, rows["observed"] / width, label=f"{prefix}observed", **look)
-            curve = {"color": colour if name else "black", "linewidth": 0.9}
+            curve = style.line("", color=colour if name else "black", linewidth=0.9)
             curve["label"] = f"{prefix}estimate, folded back"
             style.steps(top, rows["lo"], rows["hi"], rows["expected"] / width, **curve)
             residual = ratio(rows["observed"] - rows["expected"], rows["error"], np.nan)

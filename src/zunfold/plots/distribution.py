@@ -48,7 +48,7 @@ def by_type(table: DataFrame, words: Words = REDSHIFT) -> Figure:
 
 
 def tomography(table: DataFrame, words: Words = REDSHIFT) -> Figure:
-    """The true distribution of each bin of noisy distance, over a shaded band that marks the bin."""
+    """The true distribution of each bin of noisy distance, under a bar that marks the bin."""
     corrected = table[table["method"] != "raw"]
     bins = list((corrected if len(corrected) else table).groupby(["phot_lo", "phot_hi"]))
     figure, (axes,) = style.new_figure(height=4 + 0.05 * len(bins))
@@ -104,14 +104,14 @@ def _draw_methods(axes: Axes, table: DataFrame, divisor: Any = None) -> None:
     for method, rows in table.groupby("method", sort=False):
         scale = rows["z_hi"] - rows["z_lo"] if divisor is None else divisor
         centre, values = style.middle(rows), ratio(rows["count"], scale, np.nan)
-        look = style.line(method) | {"label": style.label(method, rows)}
+        look = style.line(method, label=style.label(method, rows))
         if not rows["recommended"].any():
             if method == "raw":
                 _histogram(axes, rows, scale, **look)
             else:
                 axes.plot(centre, values, **look)
         elif len(rows) > _MOST_SYMBOLS:
-            axes.plot(centre, values, zorder=3, **look | {"linestyle": "-"})
+            axes.plot(centre, values, zorder=3, **dict(look, linestyle="-"))
             _band(axes, rows, scale, look["color"])
         else:
             errors = ratio(rows["count_err"], scale, np.nan)

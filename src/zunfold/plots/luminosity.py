@@ -67,7 +67,7 @@ def iterations(
         start, true = _within(raw, edges), _within(truth, edges)
         _frame(right, concat([start, true, _within(steps, edges)]))
         for axes, column in (left, "count"), (right, "phi"):
-            look = style.points("raw", len(start)) | {"markerfacecolor": "white"}
+            look = style.points("raw", len(start), markerfacecolor="white")
             axes.plot(style.middle(start, "M"), _per_magnitude(start, column), label="raw", **look)
             _truth(axes, true, column)
             for rows, look in style.iterations(_within(steps, edges)):
@@ -132,7 +132,7 @@ def _symbols(axes: Axes, rows: DataFrame, label: str, look: dict[str, Any]) -> N
 
 def _truth(axes: Axes, rows: DataFrame, column: str) -> None:
     if len(rows):
-        look = style.line("truth") | {"linewidth": 0.8, "label": "truth", "zorder": 1.5}
+        look = style.line("truth", linewidth=0.8, label="truth", zorder=1.5)
         style.steps(axes, rows["M_lo"], rows["M_hi"], _per_magnitude(rows, column), **look)
 
 
@@ -145,7 +145,7 @@ def _published(
         return
     theirs = tuple(table[_SLICE].iloc[np.nanargmin(offset)])
     rows = _within(table, theirs)
-    look = style.points("published") | {"mew": 0.8, "elinewidth": 0.6, "zorder": 4}
+    look = style.points("published", mew=0.8, elinewidth=0.6, zorder=4)
     axes.errorbar(rows["M"], rows["phi"], rows["phi_err"].abs(), label=label, **look)
     if not np.allclose(theirs, edges, rtol=0, atol=0.02 * (edges[1] - edges[0])):
         text = f"published: {words.between(*theirs)}"
@@ -154,6 +154,6 @@ def _published(
 
 def _finish(figure: Figure, table: DataFrame, note: str | None) -> None:
     if ((table["phi"] > 0) & ~table["filled"]).any():
-        look = style.points("") | {"marker": "o", "markerfacecolor": "white"}
+        look = style.points("", marker="o", markerfacecolor="white")
         figure.axes[-1].plot([], [], label="open: partly covered", **look)
     style.legend(figure, title=note and style.plain(note, 100, lines=4))

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, rc_context
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -77,23 +77,23 @@ class Words:
 WORDS = {
     "redshift": Words("redshift", "z", "", r"$z_\mathrm{phot}$", r"$z_\mathrm{spec}$", "Mpc"),
     "Mpc": Words("distance", "D", "Mpc", "Noisy distance [Mpc]", "Accurate distance [Mpc]", "Mpc"),
-    "pc": Words("distance", "d", "pc", "Noisy distance [pc]", "Accurate distance [pc]", "pc"),
+    "pc": Words("distance", "r", "pc", "Noisy distance [pc]", "Accurate distance [pc]", "pc"),
 }
 REDSHIFT = WORDS["redshift"]
 MAGNITUDE = "Absolute magnitude $M$ [mag]"
 
 
-def line(method: str) -> dict[str, Any]:
+def line(method: str, **changes: Any) -> dict[str, Any]:
     """Keywords that draw a method as a curve."""
     colour, _, dashes = _LOOKS.get(method, ("#777777", "P", "-"))
-    return {"color": colour, "linestyle": dashes, "linewidth": 1.2}
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.2, **changes}
 
 
-def points(method: str, count: int = 0) -> dict[str, Any]:
+def points(method: str, count: int = 0, **changes: Any) -> dict[str, Any]:
     """Keywords that draw a method as symbols, smaller if there are `count` of them in a row."""
     colour, marker, _ = _LOOKS.get(method, ("#777777", "P", "-"))
     size = 4 if count <= 40 else 3 if count <= 100 else 1.2
-    return {"color": colour, "marker": marker, "markersize": size, "linestyle": "none"}
+    return {"color": colour, "marker": marker, "markersize": size, "linestyle": "none", **changes}
 
 
 def label(method: str, rows: DataFrame) -> str:
@@ -113,14 +113,16 @@ def iterations(table: DataFrame) -> Iterator[tuple[DataFrame, dict[str, Any]]]:
 def plain(text: object, width: int = 40, lines: int = 1) -> str:
     """Text from the user: never read as mathematics, and cut to fit."""
     shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    return textwrap.fill(shown, width, max_lines=lines, placeholder="…").replace("$", r"\$")
+    if len(shown) > width * lines:
+        shown = shown[: width * lines - 1] + "…"
+    return textwrap.fill(shown, width).replace("$", r"\$")
 
 
 def new_figure(
     rows: int = 1, columns: int = 1, *, width: float = WIDTH, height: float = 3.4, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row. `options` are those of `Figure.subplots`."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(width, height), dpi=180, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for axes in panels:
         axes.tick_params(which="both", direction="in", top=True, right=True, labelsize=9)
@@ -164,9 +166,11 @@ def steps(axes: Axes, low: ArrayLike, high: ArrayLike, values: ArrayLike, **look
 def save(figure: Figure, folder: Path, name: str) -> None:
     """Write `name`.png and `name`.pdf, with no date in them, so that their bytes repeat."""
     folder.mkdir(parents=True, exist_ok=True)
-    # Journals refuse Type 3 fonts.
-    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(folder / f"{name}.png", dpi=170)
-        figure.set_layout_engine("none")  # laid out once, which is a third of the cost
-        figure.savefig(folder / f"{name}.pdf", dpi=200, metadata={"CreationDate": None})
+        # Lay it out once: savefig would do so for each format, with an extra drawing each time.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(folder / f"{name}.png")
+        figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})

@@ -1,5 +1,6 @@
 """Result tables as data frames."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from pandas import DataFrame
@@ -13,3 +14,12 @@ def read_frame(path: Path) -> DataFrame:
     frame = DataFrame(columns).rename(columns={"distance_lo": "z_lo", "distance_hi": "z_hi"})
     frame.attrs = metadata
     return frame
+
+
+def is_estimate(path: Path) -> bool:
+    """Whether a file is a result table, other than the bulky covariances and realisations."""
+    return path.suffix == ".parquet" and not path.stem.endswith(("_covariance", "_realisations"))
+
+
+def read_frames(paths: Iterable[Path]) -> dict[str, DataFrame]:
+    return {path.stem: read_frame(path) for path in paths if is_estimate(path)}

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+from result_tables import made_up
+
+from zunfold.plots import calibration, distribution, gallery, luminosity, style
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def drawn(axes, label):
+    (line,) = [line for line in axes.lines if line.get_label() == label]
+    return line
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def test_uneven_bins_are_drawn_as_densities_and_ratios_as_ratios():
+    tables = made_up()
+    top, bottom = distribution.methods(tables["dndz"], tables["dndz_truth"]).axes
+    density = 1000 * (1 + tables["dndz_truth"]["z_lo"].to_numpy())
+    assert drawn(top, "truth").get_ydata()[::2] == pytest.approx(density)
+    assert drawn(top, "lucy").get_xdata() == pytest.approx([0.05, 0.15, 0.3, 0.45, 0.75])
+    assert drawn(top, "lucy").get_ydata() == pytest.approx(0.9 * density)
+    assert drawn(bottom, "raw").get_ydata() == pytest.approx(1.5)
+    (best,) = bottom.containers
+    assert best.get_label() == "reweighted (recommended)"
+    assert list(best.lines[0].get_ydata()) == pytest.approx([1.1] * 5)
+
+
+def test_residuals_are_observed_minus_expected_in_errors():
+    _, bottom = calibration.goodness(made_up()["dndz_goodness"]).axes
+    assert bottom.lines[0].get_ydata() == pytest.approx(0.5)
+
+
+def test_partly_covered_bins_are_open_and_published_points_go_in_their_slice():
+    published = pd.DataFrame({"z_lo": [0.6], "z_hi": 1.0, "M": -21.0, "phi": 1e-3, "phi_err": 0.0})
+    binned = made_up()["lf_binned"].query("recommended")
+    near, far = luminosity.by_slice(binned, published=published, published_label="theirs").axes
+    filled, partly = near.lines
+    assert filled.get_xdata().max() == -20.25
+    assert partly.get_xdata().tolist() == [-19.75, -19.25]
+    assert partly.get_markerfacecolor() == "white" != filled.get_markerfacecolor()
+    assert not near.containers
+    assert far.containers[0].get_label() == "theirs"
+    assert "published: 0.6 ≤ $z$ < 1" in texts(far)
+
+
+def test_stars_have_distances_in_parsecs_and_no_redshift():
+    figures = dict(gallery.figures(made_up(), style.WORDS["pc"]))
+    assert len(figures) == 12
+    for name, figure in figures.items():
+        words = " ".join(texts(figure))
+        assert "pc" in words, name
+        assert not any(wrong in words for wrong in ("edshift", "Mpc", "$z", "}z", "phot")), name
+
+
+def test_tables_of_nothing_but_nan_are_drawn():
+    tables = made_up(slices=(0, 1), types=["red"])
+    for table in tables.values():
+        for column in {"count", "count_err", "phi", "phi_err", "density", "error"} & set(table):
+            table[column] = np.nan
+    figures = dict(gallery.figures(tables, style.REDSHIFT))
+    for figure in figures.values():
+        figure.set_layout_engine("none")
+        figure.draw_without_rendering()
+    assert "no estimate" in texts(figures["lf"])
+
+
+def test_600_bins_and_40_slices():
+    tables = made_up(np.linspace(0, 1, 601), np.linspace(0, 1, 41))
+    figure = distribution.methods(tables["dndz"])
+    figure.draw_without_rendering()
+    assert len(drawn(figure.axes[0], "reweighted (recommended)").get_xdata()) == 600
+    figure = luminosity.by_slice(tables["lf_binned"].query("recommended"))
+    assert len({axes.get_title() for axes in figure.axes}) == 40
+
+
+def test_names_are_never_read_as_mathematics(tmp_path):
+    names = [r"$\frac{$ <b>", "a\\$b$ 星", "x" * 300]
+    table = made_up(slices=(0, 1), types=names)["lf_binned_by_type"]
+    figure = luminosity.by_type(table, note=r"costs $5 or $\oops{")
+    style.save(figure, tmp_path, "types")
+    assert r"type \$\frac{\$ <b>" in texts(figure)
+    assert f"type {'x' * 23}…" in texts(figure)
+
+
+def test_files_have_the_same_bytes_each_time(tmp_path):
+    for name in "ab":
+        style.save(distribution.recommended(made_up()["dndz"]), tmp_path, name)
+    for kind in ("png", "pdf"):
+        assert (tmp_path / f"a.{kind}").read_bytes() == (tmp_path / f"b.{kind}").read_bytes()
+    assert b"CreationDate" not in (tmp_path / "a.pdf").read_bytes()
