@@ -154,7 +154,7 @@ class Compiler:
 
     def _text(self, node: ast.expr) -> Term:
         if isinstance(node, ast.Constant):
-            label = np.str_(str(node.value).strip())
+            label = np.str_(" ".join(str(node.value).split()))
             return lambda values: label
         column = self._column(node)
         return lambda values: values.texts(column)

@@ -11,7 +11,9 @@ from zunfold.tables.values import NO_NUMBER
 
 SAMPLE_LINES = 200
 DELIMITERS = ("\t", ";", "|", ",", " ")
-NUMBER = re.compile("[-+\u2212]?((\\d+[.,]?\\d*|[.,]\\d+)([ed][-+]?\\d+)?|inf)|true|false", re.I)
+NUMBER = re.compile(
+    r"[-+\u2212]?((\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?|inf(inity)?|nan)|true|false", re.I
+)
 RULE = re.compile(r"[\s#;,|:+]*[-=]{2}[-=\s;,|:+]*")
 UNIT = re.compile(
     r"""-*|[\[("].*[\])"]|mag|deg|rad|arcsec|arcmin|mas|[kM]?pc|[mun]?Jy|dex|s|yr|.+/(s|yr|h)"""
@@ -80,16 +82,12 @@ class _Trial:
     def __init__(self, head: list[str], body: list[int], delimiter: str) -> None:
         self.head, self.delimiter = head, delimiter
         self.cells = {i: split(head[i], delimiter) for i in body}
-        late = [self.cells[i] for i in body[len(body) // 2 :]]
-        self.width = Counter(map(len, self.cells.values())).most_common(1)[0][0]
-        if self.width not in map(len, late[:-1] or late):  # titles outnumber the rows
-            self.width = len(late[0])
-        late = [row for row in late if len(row) == self.width]
-        self.numeric = [
-            k
-            for k, column in enumerate(zip(*late, strict=True))
-            if _tally(column)[0] >= _tally(column)[1]
-        ]
+        rows = [row for row in self.cells.values() if _tally(row)[0]] or [*self.cells.values()]
+        self.width = Counter(map(len, rows)).most_common(1)[0][0]
+        rows = [row for row in rows if len(row) == self.width]
+        late = rows[len(rows) // 2 :]
+        tallies = [_tally(column) for column in zip(*late, strict=True)]
+        self.numeric = [k for k, (numbers, words) in enumerate(tallies) if numbers >= max(words, 1)]
         first_row = next((i for i in body if self._is_row(i)), None)
         self.above = [i for i in body if first_row is None or i < first_row]
         self.header = (
@@ -137,24 +135,30 @@ class _Trial:
         numbers, words = self._counts(i)
         return numbers > words
 
+    def _is_worded(self, i: int) -> bool:
+        numbers, words = self._counts(i)
+        return words > numbers
+
     def _is_decoration(self, i: int) -> bool:
         """A line of dashes or of units. VizieR puts the second above the first."""
         if RULE.fullmatch(self.head[i]):
             return set(self.cells[i]) != {"--"}  # astropy's spelling of a masked row
-        neighbours = {i - 1, i + 1} <= set(self.above)
-        if neighbours and RULE.fullmatch(self.head[i + 1]) and self._counts(i - 1)[1]:
-            above = self.cells[i - 1]
-            if len(above) == self.width and all(above) and self.delimiter != " ":
+        cells, names = self.cells[i], self.cells.get(i - 1, [])
+        units = [bool(UNIT.fullmatch(cell)) for cell in cells]
+        if len(names) == self.width and all(names) and self._is_worded(i - 1):
+            ruled = self.delimiter != " " and RULE.fullmatch("".join(self.head[i + 1 : i + 2]))
+            unlike_names = any(units) and _likeness(cells) < _likeness(names)
+            if self._is_worded(i) and (ruled or unlike_names):
                 return True
-        return bool(_tally(self.cells[i])[1]) and all(map(UNIT.fullmatch, self.cells[i]))
+        return all(units) and bool(set(cells) - {"", "--"})
 
     def _bare_header(self, first_row: int) -> int | None:
         """The last line of words above the rows, passing over units and dashes."""
-        worded = [i for i in self.above if self._counts(i)[1] and not RULE.fullmatch(self.head[i])]
+        worded = [i for i in self.above if self._is_worded(i) and not RULE.fullmatch(self.head[i])]
         worded = [i for i in worded if not self._is_decoration(i)] or worded[:1]
         fitting = [i for i in worded if self._fitted(self.cells[i])]
         pure = [i for i in fitting if not self._counts(i)[0]]
-        found = (pure[-1:] or fitting[:1] or worded[-1:] or [None])[0]
+        found = next(iter(pure[-1:] or fitting[:1] or worded[-1:]), None)
         commented, names = self._commented_header(first_row)
         if found is None or commented is None or names is None:
             return found
@@ -201,9 +205,9 @@ class _Trial:
 
 
 def _tally(cells: list[str] | tuple[str, ...]) -> tuple[int, int]:
-    """How many of the cells are numbers, and how many are words. Missing values are neither."""
-    numbers = [bool(NUMBER.fullmatch(cell)) for cell in cells if cell.lower() not in NO_NUMBER]
-    return sum(numbers), len(numbers) - sum(numbers)
+    """How many of the cells are numbers, and how many are words. Empty ones are neither."""
+    others = [cell for cell in cells if not NUMBER.fullmatch(cell)]
+    return len(cells) - len(others), sum(cell.lower() not in NO_NUMBER for cell in others)
 
 
 def _likeness(cells: list[str]) -> float:
@@ -215,7 +219,7 @@ def _likeness(cells: list[str]) -> float:
 
 def _listed_names(comments: str, width: int) -> list[str] | None:
     """Names from a list of the columns, as VizieR, SExtractor, BPZ and LePhare write one."""
-    described = re.findall(r"^#?\s+(\S+) .*?\([AIFE][\d.]+\) ", comments, re.M)
+    described = re.findall(r"^#?[ \t]+(\S+) .*?\([AIFE][\d.]+\) ", comments, re.M)
     if len(described) == width:
         return described
     numbered = re.findall(r"^# *(\d+) +([^\W\d]\S*)", comments, re.M)

@@ -14,7 +14,7 @@ from zunfold.tables.source import Chunk, Source, Stored
 SENTINELS = (99.0, -99.0, -99.9, -666.0, -999.0, -9999.0)
 NO_LABEL = frozenset({"", "nan", "null", "--"})
 NO_NUMBER = NO_LABEL | {"-", "---", "...", "na", "n/a", "#n/a", "<na>", "none", "masked", "\\n"}
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -48,15 +48,12 @@ class Values:
         cells = self._cells(column)
         if isinstance(cells, pa.Array):
             cells = self._parse(column, cells, pa.int64())
-        if cells.dtype.kind != "f":
-            return np.ma.asarray(cells.astype(np.int64))
-        floats = np.ma.masked_invalid(cells)
-        filled = floats.filled(0)
-        inexact = (filled % 1 != 0) | (np.abs(filled) > 2**53)
-        if inexact.any():
+        missing = np.isnan(self.numbers(column, keep=[99]))
+        filled = np.where(missing, 0, np.ma.getdata(cells))
+        if filled.dtype.kind == "f" and any(inexact := (filled % 1 != 0) | (abs(filled) > 2**53)):
             row = int(inexact.argmax())
             raise InputError(f"{self._where(column, row)} holds {filled[row]}, not an integer.")
-        return np.ma.array(filled.astype(np.int64), mask=floats.mask)
+        return np.ma.array(filled.astype(np.int64), mask=missing)
 
     def texts(self, column: Column) -> np.ndarray:
         """Stripped labels, the same in every format: 1.0 is "1", and missing is ""."""
@@ -72,7 +69,7 @@ class Values:
         sentinels = self._sentinels(keep=[99])  # as a label, 99 is one region or class of many
         labels = []
         for cell in distinct:
-            label = "" if cell is None else str(cell).strip()
+            label = "" if cell is None else " ".join(str(cell).split())
             pointed = label.replace(self.source.decimal, ".")
             if NUMBER.fullmatch(pointed):
                 label = "" if float(pointed) in sentinels else re.sub(r"\.0*$", "", pointed)
@@ -109,7 +106,10 @@ class Values:
             cells = cells.cast(pa.int8())
         if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
             return _view(cells)
-        return cells.cast(pa.string())
+        try:
+            return cells.cast(pa.string())
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            raise InputError(f"column {name!r} holds {cells.type}, not numbers or text.") from None
 
     def _parse(self, column: Column, strings: pa.Array, kind: pa.DataType) -> np.ndarray:
         declared = self.source.nulls.get(column.position)
@@ -191,6 +191,7 @@ def _element(cells: Stored, element: int | None, name: str) -> Stored:
 
 def _cast(strings: pa.Array, kind: pa.DataType) -> np.ndarray | None:
     try:
+        strings[:100].cast(kind)  # a cast that fails on many values is slow to say so
         return _view(strings.cast(kind))
     except pa.ArrowInvalid:
         return None
