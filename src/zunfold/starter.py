@@ -1,0 +1,244 @@
+"""`zunfold init`: look at a catalog and write a config for it that runs as it is."""
+
+import glob
+import json
+import math
+import re
+import textwrap
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from zunfold import recognise
+from zunfold.errors import InputError
+from zunfold.recognise import SAMPLE_CHUNKS, Catalog, Redshifts, quoted
+from zunfold.tables.formats import open_tables
+from zunfold.tables.options import AUTOMATIC
+from zunfold.tables.source import Source
+
+FEWEST_SPECTRA = 50
+FEWEST_TO_TRAIN = 200
+
+
+def propose_config(path: Path) -> str:
+    """Return commented YAML for the catalog, with every guess marked."""
+    path = Path(path).absolute()
+    with open_tables(path, AUTOMATIC) as tables:
+        faults = []
+        for source in tables:
+            try:
+                return _config(path, source, {"table": source.labels[0]} if tables[1:] else {})
+            except InputError as fault:
+                faults.append(fault)
+        raise faults[0]
+
+
+def _config(path: Path, source: Source, read: dict[str, object]) -> str:
+    if len(set(source.names)) < len(source.names) and source.rows is None:
+        # An SQL join can put both a redshift z and a z band in one header.
+        repeats = [source.names[:i].count(name) for i, name in enumerate(source.names)]
+        names = [f"{n}_{k + 1}" if k else n for n, k in zip(source.names, repeats, strict=True)]
+        source, read = replace(source, names=names), read | {"names": names}
+    catalog = Catalog(source)
+    bands = recognise.magnitudes(catalog)
+    mag = recognise.limiting_band(catalog, bands)
+    found = recognise.redshifts(catalog)
+    if not catalog.rows:
+        raise InputError("the table has no rows.")
+    if not (found.phot or found.spec):
+        found = _from_velocities(catalog)
+    rows = f"{'its' if catalog.whole else 'only its first'} {catalog.rows:,} rows"
+    columns, settings = _method(catalog, found, bands[0] if bands else {})
+    z = catalog.values[found.phot or found.spec or ""]
+    plausible = (z > 0) & (z < 15)
+    passed_over = f"Other columns that look like redshifts: {', '.join(found.others)}."
+    lines = [
+        f"catalog: {_scalar(glob.escape(str(path)))}",
+        *([f"read: {json.dumps(read, ensure_ascii=False)}"] if read else []),
+        "columns:",
+        *textwrap.indent("\n".join(columns + _other_columns(catalog, mag)), "  ").split("\n"),
+        *(_comment(passed_over) if found.others else []),
+        *_unreadable(catalog),
+        *settings,
+        f"z_bins: {_redshift_bins(z[plausible])}  # GUESS. Bins shape the output; they cut no rows",
+    ]
+    if mag:
+        lines += ["", *_luminosity_function(catalog.values[mag][plausible], z[plausible])]
+    name = re.sub(r"[^A-Za-z0-9]+", "_", path.name.split(".")[0]).strip("_")[:40] or "catalog"
+    return "\n".join(
+        [
+            f"# Proposed by `zunfold init` for this catalog, from {rows}.",
+            "# Check each line marked GUESS. Then: zunfold run THIS_FILE",
+            "results: results",
+            "cosmology: {H0: 70, Om0: 0.3}",
+            "samples:",
+            f"  {_scalar(name)}:",
+            textwrap.indent("\n".join(lines), "    "),
+            "",
+        ]
+    )
+
+
+def _from_velocities(catalog: Catalog) -> Redshifts:
+    """Nearby surveys give cz in km/s."""
+    texts = [f"{quoted(name)} / 299792.458" for name in catalog.named("cz(cmb|hel)?", "vcmb")]
+    catalog.sample(texts, SAMPLE_CHUNKS)
+    for text in texts:
+        if np.any(catalog.distinct(text) > 0):
+            return Redshifts(None, text, [])
+    causes = " ".join(line.removeprefix("# ") for line in _unreadable(catalog))
+    raise InputError(
+        f"found no redshifts in the columns {', '.join(catalog.source.names[:40])}. {causes}"
+        f"{' ' * bool(causes)}Name the column z_phot or z_spec, or write the config by hand: "
+        "`samples: {mine: {catalog: FILE, columns: {z_phot: COLUMN, z_spec: COLUMN}}}`."
+    )
+
+
+def _method(
+    catalog: Catalog, found: Redshifts, bands: dict[str, str]
+) -> tuple[list[str], list[str]]:
+    """The lines for the redshift columns, and those for an error model that can work with them."""
+    spectra = int(np.sum(catalog.values[found.spec] > 0)) if found.spec else 0
+    spec = [_guess("z_spec", found.spec, f"{spectra:,} spectra")] if found.spec else []
+    calibrated = [
+        "errors:",
+        "  model: spectra",
+        "  selected_on: redshift  # GUESS: write colour if the spectra were targeted by colour",
+    ]
+    if found.phot:
+        columns = [_guess("z_phot", found.phot, "the noisy redshift"), *spec]
+        if spectra >= FEWEST_SPECTRA:
+            return columns, calibrated
+        return columns, _gaussian(catalog, found.phot, spectra)
+    magnitudes = [_operand(text) for band, text in bands.items() if band]
+    if FEWEST_TO_TRAIN <= spectra < 0.9 * catalog.rows and len(magnitudes) >= 3:
+        colours = [f"{blue} - {red}" for blue, red in pairwise(magnitudes)]
+        features = [*colours, f"0.2 * {magnitudes[len(magnitudes) // 2]}"]
+        return spec, [
+            "photoz:  # no photo-z was found, so one is estimated from the colours",
+            "  features:  # GUESS",
+            *(f"    - {_scalar(feature)}" for feature in features),
+            *calibrated,
+        ]
+    assert found.spec
+    settings = [
+        *_comment(
+            "GUESS: the only redshift is taken to be spectroscopic. If it is a photo-z, "
+            "choose the model gaussian, with its sigma, or add calibrators with `spectra:`."
+        ),
+        "errors: {model: exact}",
+    ]
+    if np.any(catalog.values[found.spec] <= 0):
+        cut = json.dumps([f"{_operand(found.spec)} > 0"], ensure_ascii=False)
+        settings.append(f"cuts: {cut}  # the other rows have no redshift")
+    return [_guess("z_phot", found.spec, "the redshift")], settings
+
+
+def _gaussian(catalog: Catalog, phot: str, spectra: int) -> list[str]:
+    error = recognise.error_of(catalog, phot)
+    if error:
+        errors = catalog.values[error]
+        scaled = errors / (1 + np.clip(catalog.values[phot], 0, None))
+        sigma = (
+            np.median(scaled[scaled > 0]) if np.any(scaled > 0) else np.median(errors[errors > 0])
+        )
+        origin = f"sigma is the median of {error}, over 1 + z"
+    else:
+        sigma, origin = 0.05, "sigma is a placeholder that does not come from your data"
+    return [
+        *_comment(
+            f"GUESS, and every result depends on it: {origin}. Calibrating the errors takes "
+            f"{FEWEST_SPECTRA} spectra, and {spectra} were found. With more, in a column z_spec "
+            "or a table `spectra:`, write {model: spectra}."
+        ),
+        f"errors: {{model: gaussian, sigma: {_figures(sigma)}, times_one_plus_z: true}}",
+    ]
+
+
+def _other_columns(catalog: Catalog, mag: str | None) -> list[str]:
+    weights = catalog.named("weights?|wt|w")
+    catalog.sample([*weights, *filter(None, [mag])], SAMPLE_CHUNKS)
+    lines = []
+    if mag:
+        line = _guess("mag", mag, "the band in which the survey is limited")
+        missing = np.mean(np.isnan(catalog.values[mag]))
+        lines.append(line if missing < 0.1 else f"# {line}; {missing:.0%} of the rows lack it")
+    for name in weights[:1]:
+        if len(values := catalog.distinct(name)) and values[0] >= 0 < values[-1]:
+            lines.append(_guess("weight", name, "2 counts as two objects"))
+    for name in catalog.named("reff|re|r50|size|circradius|shaper|petror50r|devradr")[:1]:
+        lines.append("# " + _guess("size", name, "in arcsec; add `size_relation: {}` to use it"))
+    return lines
+
+
+def _unreadable(catalog: Catalog) -> list[str]:
+    names = catalog.named(*recognise.PHOTOMETRIC, *recognise.SPECTROSCOPIC, *recognise.PLAIN)
+    faults = [catalog.faults[name] for name in names if name in catalog.faults]
+    return [line for fault in faults for line in _comment(f"Not used: {fault}")]
+
+
+def _luminosity_function(mag: np.ndarray, z: np.ndarray) -> list[str]:
+    from astropy.cosmology import FlatLambdaCDM
+
+    valid = (mag > 5) & (mag < 40) & (z > 0.002)  # nearer than that are stars
+    if not valid.any():
+        return []
+    mag, z = mag[valid], z[valid]
+    bright, faint = math.floor(np.quantile(mag, 0.001) * 10) / 10, _faint_limit(mag)
+    some = slice(None, None, len(z) // 5000 + 1)
+    absolute = mag[some] - FlatLambdaCDM(70, 0.3).distmod(z[some]).value
+    low, high = np.quantile(absolute, [0.002, 0.98])
+    start, stop = math.floor(2 * low) / 2, math.floor(2 * high) / 2 + 0.5
+    return [
+        "# For a luminosity function, fill in the area and uncomment these lines.",
+        "# area_deg2:  # UNKNOWN: a catalog does not tell its area",
+        f"# mag_limits: [{bright:g}, {max(faint, bright + 0.1):g}]"
+        "  # GUESS from where the counts end; use the survey's own",
+        "# k_correction: {polynomial: [0]}  # UNKNOWN: none; or a table with columns z, k",
+        "# luminosity_function:",
+        f"#   M_bins: {{start: {start:g}, stop: {stop:g}, step: {0.25 if len(z) > 5000 else 0.5}}}",
+        "#   model: schechter  # or gaussian, double_power_law, none",
+    ]
+
+
+def _faint_limit(mag: np.ndarray) -> float:
+    """The magnitude at which the counts fall from their peak."""
+    edges = np.quantile(mag, 0.995) - 0.2 * np.arange(40)[::-1]
+    counts, _ = np.histogram(mag, edges)
+    fall = edges[1:][counts >= 0.8 * counts.max()][-1]
+    return round(float(mag.max() if mag.max() < fall + 0.05 else fall), 2)
+
+
+def _redshift_bins(z: np.ndarray) -> str:
+    top = 1.1 * np.quantile(z, 0.9995) if len(z) else 1.0
+    rough = top / np.clip(math.sqrt(len(z)) / 2, 8, 45)
+    decade = 10.0 ** math.floor(math.log10(rough))
+    step = next(decade * factor for factor in (1, 2, 2.5, 5, 10) if decade * factor >= rough)
+    return (
+        f"{{start: 0, stop: {_figures(math.ceil(top / step) * step, 6)}, step: {_figures(step)}}}"
+    )
+
+
+def _figures(value: float, digits: int = 2) -> str:
+    """Without an exponent, which YAML would take for text."""
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def _operand(text: str) -> str:
+    return f"({text})" if re.search(r" [-/] ", text) else quoted(text)
+
+
+def _guess(role: str, text: str, remark: str) -> str:
+    return f"{role}: {_scalar(text)}  # GUESS: {remark}"
+
+
+def _scalar(text: str) -> str:
+    plain = re.fullmatch(r"[A-Za-z_/][\w/.-]*", text) and yaml.safe_load(text) == text
+    return text if plain else json.dumps(text, ensure_ascii=False)
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, 92, initial_indent="# ", subsequent_indent="# ")

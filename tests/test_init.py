@@ -1,0 +1,146 @@
+import re
+
+import numpy as np
+import pytest
+import yaml
+from astropy.io import fits
+from astropy.table import Table
+
+from zunfold.config.sample import Config
+from zunfold.errors import InputError
+from zunfold.starter import propose_config
+from zunfold.tables.reading import stream
+
+rng = np.random.default_rng(0)
+N = 1000
+Z = rng.uniform(0.05, 0.8, N)
+PHOT = Z + 0.03 * rng.normal(size=N)
+SPEC = np.where(np.arange(N) < 300, Z, -1)
+R = 20 + 2 * np.log10(rng.uniform(0.01, 1, N))
+BANDS = {band: R + 0.3 * rng.normal(size=N) for band in "ugiz"} | {"r": R}
+
+
+def propose(folder, columns, name="my catalog.csv"):
+    Table(columns).write(folder / name)
+    return loaded(propose_config(folder / name))
+
+
+def loaded(text):
+    """The proposed sample, once it is known that the reader can give all that it asks for."""
+    (sample,) = Config.model_validate(yaml.safe_load(text)).samples.values()
+    numbers = sample.columns.model_dump(exclude_defaults=True)
+    numbers |= {feature: feature for feature in (sample.photoz.features if sample.photoz else [])}
+    batch = next(stream(sample.catalog, numbers, cuts=sample.cuts, options=sample.read))
+    assert all(np.isfinite(values).any() for values in batch.numbers.values())
+    return sample
+
+
+@pytest.mark.parametrize(
+    ("phot", "spec", "extra"),
+    [
+        ("z_phot", "z_spec", {}),
+        ("photoz", "z", {}),
+        ("z", "specz", {"photoErrorClass": np.ones(N, int)}),
+        ("z", "z1", {}),
+        ("Z_B", "Z_S", {"Z_ML": Z, "Z_B_MIN": Z}),
+        ("z_peak", "z_spec", {"z_a": Z, "z_m1": Z}),
+        ("Z_BEST", "ZSPEC", {"Z_ML": Z}),
+        ("zmode", "redshift", {}),
+        ("Z_PHOT_MEDIAN", "Z_SPEC", {"Z_PHOT_MEAN": Z, "Z_PHOT_L95": Z}),
+        ("sdss_photoz", "zsp", {"e_zphot": Z}),
+    ],
+)
+def test_usual_names(tmp_path, phot, spec, extra):
+    sample = propose(tmp_path, {**extra, spec: SPEC, phot: PHOT})
+    assert (sample.columns.z_phot, sample.columns.z_spec) == (phot, spec)
+    assert sample.errors.model == "spectra"
+
+
+@pytest.mark.parametrize("as_flux", [False, True])
+def test_a_z_band_is_not_a_redshift(tmp_path, as_flux):
+    bands = {band: 10 ** (8 - 0.4 * m) if as_flux else m for band, m in BANDS.items()}
+    sample = propose(tmp_path, {**bands, "zphot": PHOT})
+    assert (sample.columns.z_phot, sample.columns.z_spec) == ("zphot", None)
+    with pytest.raises(InputError, match="found no redshifts in the columns u, g"):
+        propose(tmp_path, bands, "bands.csv")
+
+
+def test_a_redshift_z_among_bands(tmp_path):
+    sample = propose(tmp_path, {**BANDS, "z": Z})
+    assert (sample.columns.z_phot, sample.columns.mag, sample.errors.model) == ("z", "r", "exact")
+
+
+def test_two_columns_named_z(tmp_path):
+    path = tmp_path / "join.csv"
+    np.savetxt(path, np.c_[R, BANDS["z"], Z], delimiter=",", header="r,z,z", comments="#Table1\n")
+    assert loaded(propose_config(path)).columns.z_phot == "z_2"
+
+
+def test_colours_stand_in_for_a_missing_photo_z(tmp_path):
+    sample = propose(tmp_path, {**BANDS, "redshift": SPEC})
+    assert sample.photoz.features[:4] == ["u - g", "g - r", "r - i", "i - z"]
+    assert (sample.columns.z_phot, sample.columns.z_spec) == (None, "redshift")
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [
+        {"z_best_err": 0.02 * (1 + PHOT)},
+        {"Z_BEST68_LOW": PHOT - 0.02 * (1 + PHOT), "Z_BEST68_HIGH": PHOT + 0.02 * (1 + PHOT)},
+    ],
+)
+def test_too_few_spectra_give_gaussian_errors(tmp_path, errors):
+    few = np.where(np.arange(N) < 49, Z, 0)
+    sample = propose(tmp_path, {"Z_BEST": PHOT, "ZSPEC": few, **errors})
+    assert (sample.errors.model, sample.errors.sigma) == ("gaussian", 0.02)
+
+
+@pytest.mark.parametrize(
+    ("columns", "mag"),
+    [
+        ({"petroMag_r": R, "extinction_r": 0 * R}, "petroMag_r - extinction_r"),
+        ({"dered_r": R, "extinction_r": 0 * R, "absMagR": -R}, "dered_r"),
+        ({"PSFMAG": np.column_stack([BANDS[band] for band in "ugriz"])}, "PSFMAG[2]"),
+        (
+            {"FLUX_R": 10 ** (9 - 0.4 * R), "MW_TRANSMISSION_R": np.ones(N)},
+            "22.5 - 2.5 * log10(FLUX_R / MW_TRANSMISSION_R)",
+        ),
+    ],
+)
+def test_magnitudes(tmp_path, columns, mag):
+    assert propose(tmp_path, {"zphot": PHOT, **columns}, "t.fits").columns.mag == mag
+
+
+def test_the_luminosity_function_needs_only_the_area_and_ignores_sentinels(tmp_path):
+    failed = np.arange(N) % 30 == 0
+    columns = {"zphot": np.where(failed, -9999, PHOT), "mag": np.where(failed[::-1], 99, R)}
+    Table(columns).write(tmp_path / "t.csv")
+    text = propose_config(tmp_path / "t.csv")
+    assert loaded(text).luminosity_function is None
+    head, block = text.split("uncomment these lines.")
+    block = re.sub(r"(?m)^( +)# ", r"\1", block).replace("area_deg2:", "area_deg2: 100")
+    sample = loaded(head + block)
+    assert sample.mag_limits == pytest.approx((16, 20), abs=0.15)
+    assert 0.8 < sample.z_bins.stop < 1.1
+    assert -28 < sample.luminosity_function.M_bins.start < -22
+
+
+def test_the_extension_with_redshifts_is_chosen(tmp_path):
+    tables = [fits.BinTableHDU(Table(table)) for table in ({"a": [1]}, {"zphot": PHOT})]
+    fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(tmp_path / "t.fits")
+    assert loaded(propose_config(tmp_path / "t.fits")).read.table == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "z_phot", "mag"),
+    [
+        ("early_types/fuji_full_fp_sample.csv", "Z_PHOT_MEDIAN", "mag_r"),
+        ("main_galaxies/SDSS_MGS.test", "zs", "r"),
+        ("main_galaxies/sdss.fits", "z", "r"),
+        ("quasars/SDSS_QSO.tab.gz", "z", "i_mag"),
+        ("formats/test_dc2_training_9816.hdf5", "redshift", "mag_i_lsst"),
+    ],
+)
+def test_real_catalogs(data_dir, name, z_phot, mag):
+    columns = loaded(propose_config(data_dir / name)).columns
+    assert (columns.z_phot, columns.mag) == (z_phot, mag)
