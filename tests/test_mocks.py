@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from astropy.cosmology import FlatLambdaCDM
 from scipy import stats
 
-from zunfold.config.sample import Config, FlatCosmology, Sample
+from zunfold.config.loading import load_config
+from zunfold.config.sample import FlatCosmology, Sample
 from zunfold.errors import InputError
 from zunfold.mocks import recipe
 from zunfold.mocks.recipe import ErrorLaw, KTerm, Luminosities, Mock, Outliers, Targeting
@@ -290,7 +290,7 @@ def test_the_stage_depends_on_seed_name_and_cosmology(tmp_path):
     "path", [ROOT / "config.yaml", *sorted(ROOT.glob("examples/*.yaml"))], ids=lambda p: p.name
 )
 def test_shipped_mocks_are_analysed_as_they_were_drawn(path):
-    for sample in Config.model_validate(yaml.safe_load(path.read_text())).samples.values():
+    for sample in load_config(path).samples.values():
         if mock := sample.mock:
             assert (sample.area_deg2, sample.mag_limits) == (mock.area_deg2, mock.mag_limits)
             # The estimators know of no edge, so the objects must run out before it.

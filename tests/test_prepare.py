@@ -43,7 +43,7 @@ def test_dr5_quasars_are_split_and_dereddened(prepare, data_dir):
     offsets = pairs["i_x"] - pairs["i_y"]
     same_quasar = offsets[offsets.abs() < 0.3]
     assert len(same_quasar) > 200
-    assert same_quasar.abs().median() < 0.01
+    assert abs(same_quasar.median()) < 0.01
 
 
 def test_richards_tables(prepare):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zunfold.arrays import Floats, centres
+from zunfold.arrays import Floats, centres, floats
 from zunfold.errors import InputError
 from zunfold.mocks.recipe import KTerm, Luminosities, Mock, Population, RedshiftsOnly
 from zunfold.mocks.sightline import Sightline
@@ -93,7 +93,7 @@ def _k_correction(term: KTerm | None, redshift: Floats) -> Floats:
         return np.zeros_like(redshift)
     if term.power_law is not None:
         return -2.5 * (1 + term.power_law) * np.log10(1 + redshift)
-    return np.polyval(term.polynomial[::-1], redshift)
+    return floats(np.polyval(term.polynomial[::-1], redshift))
 
 
 def _density(mock: Mock, z: Floats) -> Floats:

@@ -1,9 +1,9 @@
 """What to simulate. These classes are also the `mock` section of the config."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Literal
 
-from zunfold.errors import InputError
+from zunfold.mocks.checks import check_parameters, check_positive, require
 
 _SHAPES = {"schechter": {"alpha"}, "gaussian": {"sigma"}, "double_power_law": {"alpha", "beta"}}
 _LAWS = {
@@ -15,25 +15,6 @@ _LAWS = {
     "photometric_parallax": {"sigma_mag", "shrink", "M_pivot"},
     "filter_gap": {"sigma", "gap_z", "gap_width"},
 }
-
-
-def _require(condition: object, message: str) -> None:
-    if not condition:
-        raise InputError(message)
-
-
-def _check_positive(settings: Any, *names: str) -> None:
-    for name in names:
-        value = getattr(settings, name)
-        _require(value is None or value > 0, f"{name} must be positive")
-
-
-def _check_parameters(settings: Any, needed: set[str]) -> None:
-    """Of the settings that default to None, the model's own must be given, and no others."""
-    for name in (each.name for each in fields(settings) if each.default is None):
-        given = getattr(settings, name) is not None
-        verb = "has no" if given else "needs"
-        _require(given == (name in needed), f"the model {settings.model} {verb} {name}")
 
 
 @dataclass(frozen=True)
@@ -57,8 +38,8 @@ class Luminosities:
     """phi_star(z) = phi_star 10^(0.4 P z)."""
 
     def __post_init__(self) -> None:
-        _check_parameters(self, _SHAPES[self.model])
-        _check_positive(self, "phi_star", "sigma")
+        check_parameters(self, _SHAPES[self.model])
+        check_positive(self, "phi_star", "sigma")
 
 
 @dataclass(frozen=True)
@@ -71,7 +52,7 @@ class KTerm:
     """Coefficients from the constant up."""
 
     def __post_init__(self) -> None:
-        _require((self.power_law is None) == bool(self.polynomial), "give power_law or polynomial")
+        require((self.power_law is None) == bool(self.polynomial), "give power_law or polynomial")
 
 
 @dataclass(frozen=True)
@@ -105,12 +86,12 @@ class ErrorLaw:
     """Scatter of the rms between objects. If positive, the catalog gains the column `error`."""
 
     def __post_init__(self) -> None:
-        _check_parameters(self, _LAWS[self.model])
-        _check_positive(self, "sigma", "shape", "sigma_mag", "sigma_kms", "gap_width")
-        _require(self.sigma or not self.times_one_plus_z, "times_one_plus_z needs sigma")
-        _require(self.spread_dex >= 0, "spread_dex must not be negative")
+        check_parameters(self, _LAWS[self.model])
+        check_positive(self, "sigma", "shape", "sigma_mag", "sigma_kms", "gap_width")
+        require(self.sigma or not self.times_one_plus_z, "times_one_plus_z needs sigma")
+        require(self.spread_dex >= 0, "spread_dex must not be negative")
         varies = self.spread_dex or self.growth_per_mag
-        _require(self.model != "exact" or not varies, "exact distances have no rms to vary")
+        require(self.model != "exact" or not varies, "exact distances have no rms to vary")
 
 
 @dataclass(frozen=True)
@@ -125,8 +106,8 @@ class Outliers:
     """Mistaken lines: 1 + z_phot is multiplied by one of these, if that lands it in `range`."""
 
     def __post_init__(self) -> None:
-        _require(0 <= self.fraction <= 1, "fraction must be from 0 to 1")
-        _require(self.range[0] < self.range[1], "range must rise")
+        require(0 <= self.fraction <= 1, "fraction must be from 0 to 1")
+        require(self.range[0] < self.range[1], "range must rise")
 
 
 @dataclass(frozen=True)
@@ -140,7 +121,7 @@ class Targeting:
 
     def __post_init__(self) -> None:
         most = 1 if self.favour == "none" else 0.55
-        _require(0 <= self.fraction <= most, f"fraction must be from 0 to {most}")
+        require(0 <= self.fraction <= most, f"fraction must be from 0 to {most}")
 
 
 @dataclass(frozen=True)
@@ -152,7 +133,7 @@ class Wall:
     contrast: float
 
     def __post_init__(self) -> None:
-        _require(self.width > 0 and self.contrast >= -1, "a wall needs width > 0, contrast >= -1")
+        require(self.width > 0 and self.contrast >= -1, "a wall needs width > 0, contrast >= -1")
 
 
 @dataclass(frozen=True)
@@ -164,9 +145,9 @@ class Disc:
     """The range of absolute Galactic latitude that the survey covers evenly."""
 
     def __post_init__(self) -> None:
-        _check_positive(self, "scale_height_pc")
+        check_positive(self, "scale_height_pc")
         low, high = self.latitudes_deg
-        _require(0 <= low < high <= 90, "latitudes_deg must rise, within 0 to 90")
+        require(0 <= low < high <= 90, "latitudes_deg must rise, within 0 to 90")
 
 
 @dataclass(frozen=True)
@@ -199,7 +180,7 @@ class RedshiftsOnly:
     z_m: float
 
     def __post_init__(self) -> None:
-        _check_positive(self, "count", "z_m")
+        check_positive(self, "count", "z_m")
 
 
 @dataclass(frozen=True)
@@ -265,39 +246,37 @@ class Mock:
 
     def __post_init__(self) -> None:
         kinds = sum(map(bool, (self.luminosity_function, self.types, self.dndz)))
-        _require(kinds == 1, "a mock needs exactly one of luminosity_function, types and dndz")
-        _require(
-            0 <= self.true_range[0] < self.true_range[1], "true_range must rise from 0 or more"
-        )
-        _check_positive(self, "area_deg2", "round_to")
+        require(kinds == 1, "a mock needs exactly one of luminosity_function, types and dndz")
+        require(0 <= self.true_range[0] < self.true_range[1], "true_range must rise from 0 or more")
+        check_positive(self, "area_deg2", "round_to")
         if self.dndz:
             for name in ("area_deg2", "mag_limits", "k_correction", "disc", "sizes", "observables"):
-                _require(not getattr(self, name), f"{name} needs a luminosity_function, not dndz")
+                require(not getattr(self, name), f"{name} needs a luminosity_function, not dndz")
             by_magnitude = self.errors.growth_per_mag or self.errors.shrink is not None
-            _require(
+            require(
                 not by_magnitude and self.spectra.favour != "bright",
                 "a mock with dndz has no magnitudes for its errors or spectra to depend on",
             )
         else:
-            _require(self.area_deg2 and self.area_deg2 <= 41_253, "give area_deg2, at most 41253")
+            require(self.area_deg2 and self.area_deg2 <= 41_253, "give area_deg2, at most 41253")
             limits = self.mag_limits
-            _require(limits and limits[0] < limits[1], "give mag_limits, the bright one first")
+            require(limits and limits[0] < limits[1], "give mag_limits, the bright one first")
         needs_sizes = any(each.size_slope for each in self.observables.values())
-        _require(self.sizes or not needs_sizes, "size_slope needs sizes")
+        require(self.sizes or not needs_sizes, "size_slope needs sizes")
         self._check_coordinate()
 
     def _check_coordinate(self) -> None:
-        _require(self.coordinate == "pc" or not self.disc, "a disc needs coordinate: pc")
+        require(self.coordinate == "pc" or not self.disc, "a disc needs coordinate: pc")
         if self.coordinate != "redshift":
             in_redshift = any(law.sigma_kms or law.times_one_plus_z for law in self.laws)
-            _require(
+            require(
                 not in_redshift and not (self.outliers and self.outliers.aliases),
                 "velocity errors, times_one_plus_z and aliases need coordinate: redshift",
             )
         if self.coordinate == "pc":
             for each in self.populations.values():
                 evolves = each.luminosity_function.Q or each.luminosity_function.P
-                _require(
+                require(
                     not (evolves or each.k_correction or self.k_correction),
                     "stars have no redshift: remove Q, P and k_correction",
                 )
