@@ -6,7 +6,7 @@ import yaml
 from astropy.io import fits
 from astropy.table import Table
 
-from zunfold.config.sample import Config
+from zunfold.config.loading import parse
 from zunfold.errors import InputError
 from zunfold.starter import propose_config
 from zunfold.tables.reading import stream
@@ -27,7 +27,7 @@ def propose(folder, columns, name="my catalog.csv"):
 
 def loaded(text):
     """The proposed sample, once it is known that the reader can give all that it asks for."""
-    (sample,) = Config.model_validate(yaml.safe_load(text)).samples.values()
+    (sample,) = parse(yaml.safe_load(text)).samples.values()
     numbers = sample.columns.model_dump(exclude_defaults=True)
     numbers |= {feature: feature for feature in (sample.photoz.features if sample.photoz else [])}
     batch = next(stream(sample.catalog, numbers, cuts=sample.cuts, options=sample.read))

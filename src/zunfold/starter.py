@@ -1,6 +1,5 @@
 """`zunfold init`: look at a catalog and write a config for it that runs as it is."""
 
-import glob
 import json
 import math
 import re
@@ -56,7 +55,7 @@ def _config(path: Path, source: Source, read: dict[str, object]) -> str:
     plausible = (z > 0) & (z < 15)
     passed_over = f"Other columns that look like redshifts: {', '.join(found.others)}."
     lines = [
-        f"catalog: {_scalar(glob.escape(str(path)))}",
+        f"catalog: {_scalar(str(path))}",
         *([f"read: {json.dumps(read, ensure_ascii=False)}"] if read else []),
         "columns:",
         *textwrap.indent("\n".join(columns + _other_columns(catalog, mag)), "  ").split("\n"),

@@ -44,6 +44,8 @@ SAVED = {
     "dashes for units": HEADER + ",,-,-,-\n" + ROWS,
     "names in a comment": "#" + BLANKS,
     "names in a csv comment": "# " + CLEAN,
+    "names in a quoted comment": '"#z_phot",z_spec,mag,name\n0.125,,18.5,Mü\n-0.01,0.5,19.25,b\n'
+    "1.5,1.25,20,c\n",
     "names first": "# id name z_phot z_spec mag\n# made with the usual code\n" + BLANK_ROWS,
     "names last": "# made with the usual code\n# and more\n# " + BLANKS,
     "names above units": "# id name z_phot z_spec mag\n# - - - - mag\n" + BLANK_ROWS,

@@ -61,7 +61,8 @@ def sniff(head: list[str], options: ReadOptions) -> Layout:
             f"{best.width} values, so names cannot be matched to columns. Correct the header, or "
             "give every name with `read: {names: [...]}`."
         )
-    names = [name or f"col{i + 1}" for i, name in enumerate(names or [""] * best.width)]
+    bare = [name.removeprefix("#") for name in names] or [""] * best.width  # as in "#id","z"
+    names = [name.strip() or f"col{i + 1}" for i, name in enumerate(bare)]
     return Layout(names, best.start, best.delimiter, options.decimal or best.decimal())
 
 
