@@ -15,7 +15,7 @@ def floats(values: ArrayLike) -> Floats:
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
     """Divide, giving `otherwise` wherever the denominator is not positive."""
     top, bottom = np.broadcast_arrays(floats(numerator), floats(denominator))
-    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 1e-290)
+    return np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom > 1e-290)
 
 
 def centres(edges: Floats) -> Floats:

@@ -38,6 +38,10 @@ def lattice_edge(index: Ints) -> Floats:
     return np.sign(index) * (size - _CELLS_PER_DECADE * decade) * _WIDTHS[decade]
 
 
+def uniform_index(values: Floats, step: float) -> Ints:
+    return np.floor(values / step + 1e-4).astype(np.intp)
+
+
 @dataclass(frozen=True)
 class Counts:
     """Occupied cells: their index on each axis, their summed weights and summed squared weights.
@@ -86,6 +90,27 @@ class Counts:
     def span(self, axis: str) -> tuple[float, float]:
         lower, upper = self.bounds(axis)
         return float(lower.min()), float(upper.max())
+
+    @property
+    def unit(self) -> float:
+        """The weight that counts as one object when the data choose a regularisation.
+
+        It is 1, so that weight 2 acts as a repeated row, unless the weights are mostly smaller.
+        """
+        return min(1.0, float(self.variance.sum()) / self.total)
+
+    def between_values(self, z_edges: Floats) -> Floats:
+        """If z comes from a grid of templates, move inner edges to midway between its values."""
+        line = self.marginal("z")
+        apart = np.diff(line.cells["z"]) > 1
+        alone = np.append(apart, True) & np.append(True, apart)
+        repeated = line.total > 3 * self.unit * len(alone)
+        if len(alone) < 5 or not repeated or line.weight[alone].sum() < 0.99 * line.total:
+            return z_edges
+        values = line.bounds("z")[0]
+        middles = (values[1:] + values[:-1]) / 2
+        inner = middles[np.clip(bin_index(values, z_edges[1:-1]), 0, len(middles) - 1)]
+        return np.unique(np.clip([z_edges[0], *inner, z_edges[-1]], z_edges[0], z_edges[-1]))
 
     def histogram(self, z_edges: Floats, mag_edges: Floats | None = None) -> tuple[Floats, Floats]:
         """Weights and variances in bins of z, or of (mag, z). Cells go by their centres in mag.
@@ -140,9 +165,7 @@ def count(
         raise InputError("`weight` needs one finite value, zero or more, for each object.")
 
     cells = {
-        axis: np.floor(values / step + 1e-4).astype(np.intp)
-        for axis, (values, step) in axes.items()
-        if axis != "z"
+        axis: uniform_index(values, step) for axis, (values, step) in axes.items() if axis != "z"
     }
     z_index = lattice_index(axes["z"][0])
     cells = {"z": z_index if z_step == 1 else z_index // z_step} | cells

@@ -8,14 +8,16 @@ import numpy as np
 from scipy.special import gammainc, ndtr
 
 from zunfold.arrays import Floats, subdivide
+from zunfold.counts import Counts
 from zunfold.geometry import Geometry
 
 SPEED_OF_LIGHT_KMS = 299_792.458
+UNCUT = (-np.inf, np.inf)
 
 
 class Kernel(Protocol):
     def matrix(self, observed_edges: Floats, true_edges: Floats, mag: Floats) -> Floats:
-        """The chance that an object of magnitude a in true bin j is observed in bin i, as [a, i, j].
+        """[a, i, j]: the chance that an object of magnitude a in true bin j is seen in bin i.
 
         The first axis has length one if magnitude does not matter. Columns sum to less than one
         where objects scatter out of `observed_edges`, whose ends may be infinite.
@@ -32,6 +34,43 @@ class Formula:
     def matrix(self, observed_edges: Floats, true_edges: Floats, mag: Floats) -> Floats:
         below = self.cdf(observed_edges[:, None, None], subdivide(true_edges, 8)).mean(axis=-1)
         return np.maximum(np.diff(below, axis=0), 0)[None]
+
+
+@dataclass(frozen=True)
+class PerObject:
+    """Errors whose size each object gives: `law` makes the kernel for an rms.
+
+    The counts need an axis `error` that holds the natural logarithm of the rms.
+    """
+
+    law: Callable[[float], Kernel]
+
+
+def error_classes(counts: Counts, kernel: Kernel | PerObject) -> list[tuple[Counts, Kernel]]:
+    """Split the counts into classes of similar errors, each with its kernel."""
+    if not isinstance(kernel, PerObject):
+        return [(counts, kernel)]
+    log_rms = counts.centres("error")
+    low, high = counts.quantiles("error", [0.002, 0.998])
+    inner = np.linspace(low, high, min(8, int((high - low) / 0.15) + 1) + 1)[1:-1]
+    label = np.searchsorted(inner, log_rms)
+    classes = []
+    for member in (label == value for value in np.unique(label)):
+        variance = np.average(np.exp(2 * log_rms[member]), weights=counts.weight[member])
+        classes.append((counts.where(member), kernel.law(float(np.sqrt(variance)))))
+    return classes
+
+
+def observed_cells(counts: Counts, edges: Floats, z_phot_range: tuple[float, float]) -> Floats:
+    """Cells in z_e that end at the cut on it, or at infinity, so that every object is in one."""
+    low, high = z_phot_range
+    inner = edges[(edges > low + 1e-9) & (edges < high - 1e-9)]
+    # The cut includes its upper end, which starts a cell of the lattice.
+    if np.isfinite(high):
+        high = max(high, counts.span("z")[1])
+    if np.isfinite(low):
+        low = min(low, counts.span("z")[0])
+    return counts.between_values(np.concatenate([[low], inner, [high]]))
 
 
 def exact() -> Formula:

@@ -1,11 +1,11 @@
 """The calibrators: objects with both an accurate and a noisy redshift or distance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zunfold.arrays import Bools, Floats, floats
+from zunfold.arrays import Bools, Floats, Ints, floats
 from zunfold.errors import InputError
 
 FEWEST_SPECTRA = 50
@@ -24,11 +24,30 @@ class Spectra:
     def __len__(self) -> int:
         return len(self.z_spec)
 
-    def where(self, keep: Bools) -> "Spectra":
+    def where(self, keep: Bools | Ints) -> "Spectra":
         mag = None if self.mag is None else self.mag[keep]
         return Spectra(
             self.z_spec[keep], self.z_phot[keep], mag, self.weight[keep], self.in_catalog[keep]
         )
+
+    def within(self, z_phot_range: tuple[float, float]) -> Bools:
+        low, high = z_phot_range
+        return self.in_catalog | ((self.z_phot >= low) & (self.z_phot <= high))
+
+    def distinct(self) -> tuple["Spectra", Floats]:
+        """Sort the spectra and join repeated rows; also give each one's summed squared weight.
+
+        Estimators work on these, so that row order is irrelevant and weight 2 is a repeated row.
+        """
+        keys = [self.in_catalog, self.z_phot, self.z_spec]
+        keys = keys if self.mag is None else [self.mag, *keys]
+        order = np.lexsort(keys)
+        starts = np.append(
+            True, np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)
+        )
+        label, weight = np.cumsum(starts) - 1, self.weight[order]
+        joined = replace(self.where(order[starts]), weight=np.bincount(label, weight))
+        return joined, floats(np.bincount(label, weight**2))
 
 
 def calibrators(

@@ -1,0 +1,96 @@
+"""The binned luminosity function from noisy distances, by both of the paper's methods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zunfold.arrays import Bools, Floats
+from zunfold.counts import Counts
+from zunfold.errors import warn
+from zunfold.estimators.classical import Binned, Volumes
+from zunfold.estimators.folding import Folded, fold_back
+from zunfold.estimators.forward import forward_model
+from zunfold.estimators.resampling import Estimate, Seed
+from zunfold.estimators.stepwise import Stepwise
+from zunfold.estimators.vmax import GeneralisedVmax
+from zunfold.kernel import UNCUT, Kernel, PerObject
+from zunfold.mixture import Calibrated
+from zunfold.survey import Survey
+
+
+@dataclass(frozen=True)
+class Corrected:
+    vmax: Binned
+    stepwise: Binned
+    iterations: Mapping[int, tuple[Floats, Floats]]
+    """phi and N(M) after some iterations from the raw answer."""
+    folded: Folded
+
+
+def binned_lf(
+    counts: Counts,
+    survey: Survey,
+    kernel: Kernel | PerObject,
+    M_edges: ArrayLike,
+    slices: ArrayLike,
+    *,
+    kernels: Sequence[Kernel] = (),
+    basis: str = "polynomial",
+    z_phot_range: tuple[float, float] = UNCUT,
+    show_iterations: Sequence[int] = (),
+    realisations: int = 100,
+    rng: Seed = 0,
+    fineness: float = 1,
+) -> Corrected:
+    """The methods `vmax` and `stepwise`, in slices of true redshift.
+
+    `kernels` are the realisations of a calibrated kernel: without them the errors leave out the
+    calibration. A bin with less than about one object, or an error above 100%, is NaN.
+    """
+    volumes, rng = Volumes(survey, slices, M_edges), np.random.default_rng(rng)
+    forward = forward_model(
+        counts, survey, kernel, volumes.slices, z_phot_range=z_phot_range, fineness=fineness
+    )
+    stepwise = Stepwise(forward, basis, volumes.M_edges)
+    if not stepwise.fit.converged:
+        warn(
+            "The stepwise likelihood did not converge. Check the error model, or use fewer slices."
+        )
+    vmax, best = GeneralisedVmax(stepwise, volumes.M_edges), stepwise.fit.parameters
+    phi, number = vmax.solve(best, forward.observation)
+    drawn = []
+    for seen in forward.resampled(kernels, realisations, rng):
+        parameters = stepwise.refit(seen, rng)
+        drawn.append([vmax.solve(parameters, seen)[0], stepwise.phi(parameters)])
+
+    constrained = (
+        volumes.constrained(number, 0.5 * counts.unit) & _reached(kernel, volumes.slices)[:, None]
+    )
+    results = []
+    for value, trials in zip((phi, stepwise.phi(best)), np.swapaxes(drawn, 0, 1), strict=True):
+        estimate = Estimate(value, trials)
+        results.append(Binned(estimate.only(constrained & (estimate.error < 1.2 * value)), number))
+    folded = fold_back(forward, stepwise.model.objects(best))
+    if folded.misfit.is_poor:
+        warn(
+            "Poor fit: the binned luminosity function, folded through the errors, does not give "
+            f"the observed counts ({folded.misfit}). Check the error model, mag_limits, the "
+            "K-correction and the completeness; if the sample evolves, use narrower slices."
+        )
+    return Corrected(*results, {n: vmax.from_raw(n) for n in show_iterations}, folded)
+
+
+def _reached(kernel: Kernel | PerObject, slices: Floats) -> Bools:
+    """The slices within the range of the spectra, if the kernel comes from spectra."""
+    if not isinstance(kernel, Calibrated):
+        return np.ones(len(slices) - 1, bool)
+    low, high = kernel.spectra_z[[0, -1]]
+    reached = (slices[1:] > low) & (slices[:-1] < high)
+    if not reached.all():
+        warn(
+            f"{np.sum(~reached)} of the slices lie outside the range of the spectra, {low:.3g} to "
+            f"{high:.3g}, so their corrected luminosity functions are NaN. Add spectra there."
+        )
+    return reached

@@ -1,0 +1,78 @@
+"""Whether the spectra can speak for the catalog."""
+
+import numpy as np
+
+from zunfold.arrays import Bools, Floats, ratio
+from zunfold.counts import Counts, count
+from zunfold.errors import warn
+from zunfold.estimators.goodness import Misfit, equal_shares
+from zunfold.spectra import Spectra
+
+FEW_SPECTRA = 300
+
+
+def count_spectra(counts: Counts, spectra: Spectra) -> Counts:
+    """The spectra's noisy redshifts and magnitudes, on the lattice of `counts`."""
+    mag = spectra.mag if "mag" in counts.cells else None
+    return count(spectra.z_phot, mag, spectra.weight, z_step=int(counts.steps["z"]))
+
+
+def uncovered(counts: Counts, spectra: Spectra, axis: str) -> Bools:
+    """The cells in a gap between spectra that holds too many objects to be empty by chance."""
+    occupied = np.unique(count_spectra(counts, spectra).cells[axis])
+    gap = np.searchsorted(occupied, counts.cells[axis])
+    in_gap = ~np.isin(counts.cells[axis], occupied)
+    expected = np.bincount(gap, counts.weight * in_gap) * len(spectra) / counts.total
+    chance = np.log(len(occupied)) + 8
+    return in_gap & (expected > max(chance, 1e-3 * len(spectra)))[gap]
+
+
+def _departure_from_random(counts: Counts, spectra: Spectra, axis: str) -> Misfit:
+    """A two-sample chi-square test between the spectra and the rest of the catalog."""
+    catalog, sample = counts.marginal(axis), count_spectra(counts, spectra).marginal(axis)
+    label = equal_shares(catalog.weight, int(np.clip(len(spectra) // 25, 2, 12)))
+
+    def shares(line: Counts, values: Floats) -> Floats:
+        cell = np.searchsorted(catalog.cells[axis], line.cells[axis]).clip(max=len(label) - 1)
+        return np.bincount(label[cell], values, label.max() + 1) / line.total
+
+    expected, found = shares(catalog, catalog.weight), shares(sample, sample.weight)
+    noise = [line.variance.sum() / line.total**2 for line in (sample, catalog)]
+    shared = np.average(spectra.in_catalog, weights=spectra.weight)
+    variance = max(noise[0] + (1 - 2 * shared) * noise[1], 0.1 * noise[0]) * expected
+    chi2 = ratio((found - expected) ** 2, variance).sum()
+    return Misfit(chi2, max(len(expected) - 1, 1), np.abs(found - expected).sum() / 2)
+
+
+def check_spectra(counts: Counts, spectra: Spectra, selected_on: str) -> None:
+    """Warn of spectra that are few, not a random subset, or absent from some magnitudes."""
+    effective = spectra.weight.sum() ** 2 / np.sum(spectra.weight**2)
+    if effective < FEW_SPECTRA:
+        warn(
+            f"Too few spectra ({effective:.0f}, allowing for weights) to calibrate well: rare "
+            f"failures may be missed, and the errors are rough. Gather {FEW_SPECTRA} or more."
+        )
+    if np.mean(spectra.z_phot == spectra.z_spec) > 0.5:
+        warn(
+            "For most spectra z_phot equals z_spec exactly, so the calibration sees no errors. "
+            "Give the photometric estimate as z_phot even where there is a spectrum."
+        )
+    has_mag = "mag" in counts.cells and spectra.mag is not None
+    axes = {"z": "z_phot"} | ({"mag": "magnitude"} if has_mag else {})
+    differing = [
+        name for axis, name in axes.items() if _departure_from_random(counts, spectra, axis).is_poor
+    ]
+    if differing:
+        warn(
+            "The spectra are not a random subset of the catalog: they differ from it in "
+            f"{' and '.join(differing)}. The result rests on selected_on: {selected_on}. Check "
+            "that against how they were targeted, and compare `reweighted` with `convolution`."
+        )
+    if has_mag and (beyond := uncovered(counts, spectra, "mag")).any():
+        lower, upper = counts.where(beyond).span("mag")
+        warn(
+            f"{counts.weight[beyond].sum() / counts.total:.1%} of the catalog lies at magnitudes "
+            f"that no spectrum covers (within {lower:.2f} to {upper:.2f}). Those rows are used, "
+            "with the calibration of their neighbours, and the errors do not allow for that. "
+            "Add spectra there, or narrow mag_limits."
+        )

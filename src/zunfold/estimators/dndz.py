@@ -1,0 +1,124 @@
+"""dN/dz from the spectra, weighted or as they are."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zunfold.arrays import Floats, bin_index, floats, overlap, ratio
+from zunfold.counts import Counts
+from zunfold.errors import warn
+from zunfold.estimators.coverage import uncovered
+from zunfold.estimators.distribution import Distribution, checked_edges, from_cells, true_cells
+from zunfold.estimators.resampling import Estimate, Seed, resample
+from zunfold.estimators.reweighting import reweight
+from zunfold.spectra import Spectra, require_enough
+
+
+def weighted_dndz(
+    counts: Counts,
+    spectra: Spectra,
+    z_edges: ArrayLike,
+    *,
+    selected_on: str = "redshift",
+    tomography: ArrayLike = (),
+    realisations: int = 100,
+    rng: Seed = 0,
+) -> Distribution:
+    """The method `reweighted`, or with `selected_on="colour"` the method `convolution`.
+
+    Objects with spectra count at their own redshifts. Those that no spectrum covers are left at
+    their z_phot, with an error as large as their number and a warning. `tomography` holds the
+    edges of bins in z_phot.
+    """
+    require_enough(len(spectra))
+    if selected_on not in ("redshift", "colour"):
+        raise ValueError('selected_on is "redshift" or "colour".')
+    z_edges, phot_edges, rng = (
+        checked_edges(z_edges),
+        floats(tomography),
+        np.random.default_rng(rng),
+    )
+    weighting = reweight(
+        counts, spectra, selected_on=selected_on, prefer=z_edges, split_at=phot_edges
+    )
+    spectra = weighting.strata.spectra
+    top = max(counts.span("z")[1], spectra.z_spec.max()) * 1.001
+    cells = true_cells(counts, z_edges, top, across=600)
+    shape = (len(phot_edges) + 1, len(cells) - 1)
+
+    def histogram(z_phot: Floats, z: Floats) -> Callable[[Floats], Floats]:
+        cell = bin_index(cells, z).clip(0, shape[1] - 1)
+        label = (bin_index(phot_edges, z_phot) + 1) * shape[1] + cell
+        return lambda weight: np.bincount(label, weight, np.prod(shape)).reshape(shape)
+
+    of_spectra = histogram(spectra.z_phot, spectra.z_spec)
+    noisy = weighting.uncovered.centres("z")
+    unplaced = histogram(noisy, noisy)(weighting.uncovered.weight)
+    known = of_spectra(spectra.weight * spectra.in_catalog) + unplaced
+    drawn = [of_spectra(weighting.realise(rng)) for _ in range(realisations)]
+    joint = Estimate(known + of_spectra(weighting.stands_for), known + np.array(drawn))
+    result = from_cells(joint, cells, z_edges)
+
+    if (fraction := weighting.uncovered.total / counts.total) > 0:
+        low, high = weighting.uncovered.quantiles("z", [0.02, 0.98])
+        warn(
+            f"{fraction:.1%} of the catalog lies at z_phot that no spectrum covers (mostly "
+            f"{low:.3g} to {high:.3g}). Those rows are counted at their z_phot, uncorrected and "
+            "with errors of 100%. Add spectra there, or set z_phot_range."
+        )
+    if selected_on == "redshift" and weighting.misfit.is_poor:
+        warn(
+            "No weighting by true redshift and magnitude makes the spectra match the catalog "
+            f"({weighting.misfit}). They miss some redshifts altogether, or were chosen by "
+            "colour: if so, set selected_on: colour."
+        )
+    to_bins = overlap(z_edges, cells).T
+    floor = _unseen_variance(z_edges, spectra.z_spec, weighting.stands_for)
+    return replace(
+        result,
+        count=replace(result.count, floor=floor + (unplaced.sum(axis=0) @ to_bins) ** 2),
+        tomography=replace(result.tomography, floor=(unplaced[1:-1] @ to_bins) ** 2),
+        sums=_with_unplaced(result.sums, unplaced[1:-1].sum(axis=1)),
+    )
+
+
+def _with_unplaced(sums: Estimate, unplaced: Floats) -> Estimate:
+    """A bin in z_phot has no trustworthy mean once a twentieth of it is uncorrected."""
+    return sums.only((unplaced <= 0.05 * sums.value[:, 0])[:, None] | (np.arange(3) == 0))
+
+
+def _unseen_variance(z_edges: Floats, z_spec: Floats, stands_for: Floats) -> Floats:
+    """One spectrum's worth of variance, for bins that hold few spectra or none.
+
+    `z_spec` is sorted. The worth is that of the spectra nearest to the bin.
+    """
+    rank = np.searchsorted(z_spec, z_edges)
+    nearest = (rank[:-1, None] + np.arange(-5, 5)).clip(0, len(z_spec) - 1)
+    return stands_for[nearest].mean(axis=1) ** 2 * np.exp(-np.diff(rank) / 4)
+
+
+def spectra_dndz(
+    counts: Counts, spectra: Spectra, z_edges: ArrayLike, *, realisations: int = 100, rng: Seed = 0
+) -> Estimate:
+    """The method `spectra`: their histogram, scaled to the catalog. It needs a random subset.
+
+    A bin without spectra is NaN if the catalog has z_phot there that no spectrum covers.
+    """
+    z_edges = checked_edges(z_edges)
+    spectra, variance = spectra.distinct()
+    label = bin_index(z_edges, spectra.z_spec) + 1
+    found, squares, known = (
+        np.bincount(label, values, len(z_edges) + 1)
+        for values in (spectra.weight, variance, spectra.weight * spectra.in_catalog)
+    )
+    rest = max(counts.total - known.sum(), 0)
+    odds = rest / found.sum()
+    scatter = squares + found * ratio(counts.variance.sum() / counts.total, max(odds, 1e-3))
+    drawn = resample(floats(found), scatter, np.random.default_rng(rng), realisations)
+    drawn = known + rest * ratio(drawn, drawn.sum(axis=1, keepdims=True))
+    floor = _unseen_variance(z_edges, spectra.z_spec, odds * spectra.weight)
+    beyond = replace(counts, weight=counts.weight * uncovered(counts, spectra, "z"))
+    constrained = (found[1:-1] > 0) | (beyond.histogram(z_edges)[0] == 0)
+    return Estimate((known + odds * found)[1:-1], drawn[:, 1:-1], floor).only(constrained)

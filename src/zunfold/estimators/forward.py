@@ -1,0 +1,204 @@
+"""The forward model on a grid, which every luminosity-function estimator inverts.
+
+    n(m, z)   = area dV/dz phi(m - DM(z) - K(z), z) completeness(m, z)
+    N(m, z_e) = sum over z of n(m, z) p(z_e | z, m)
+
+Arrays are indexed by a for magnitude, i for z_e and j for true redshift, in that order.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from zunfold.arrays import Floats, Ints, centres, floats, ratio
+from zunfold.counts import MAG_STEP, Counts
+from zunfold.errors import InputError
+from zunfold.estimators.resampling import resample
+from zunfold.kernel import UNCUT, Kernel, PerObject, error_classes, observed_cells
+from zunfold.mixture import Calibrated
+from zunfold.survey import Survey
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Counts N[a, i] with their variances, and the kernel K[a, i, j] that made them."""
+
+    counts: Floats
+    variance: Floats
+    kernel: Floats
+
+    def fold(self, true: Floats) -> Floats:
+        """N[a, i, ...] from n[a, j, ...]."""
+        if true.ndim == 3:
+            return self.kernel @ true
+        if len(self.kernel) == 1:
+            return true @ self.kernel[0].T
+        return (self.kernel @ true[..., None])[..., 0]
+
+    def unfold(self, values: Floats) -> Floats:
+        """The transpose of `fold`: from [a, i] to [a, j]."""
+        if len(self.kernel) == 1:
+            return values @ self.kernel[0]
+        return (values[:, None] @ self.kernel)[:, 0]
+
+
+@dataclass(frozen=True)
+class Forward:
+    """A catalog, its survey and its kernel on one grid.
+
+    A zone is a slice of true redshift, or a stretch outside the slices from which objects
+    scatter in. With per-object errors, the axis i runs over z_e once for each class of error.
+    """
+
+    survey: Survey
+    slices: Floats
+    mag_edges: Floats
+    z_edges: Floats
+    observed_edges: Floats
+    zone: Ints
+    first_slice: int
+    observation: Observation
+    kernel: Kernel | PerObject
+    unit: float
+
+    @property
+    def z(self) -> Floats:
+        return centres(self.z_edges)
+
+    @property
+    def M_edges(self) -> Floats:
+        """The absolute magnitude at each edge in apparent magnitude, for each true redshift."""
+        return self.mag_edges[:, None] - self.survey.dimming(self.z)
+
+    @property
+    def exposure(self) -> Floats:
+        """n[a, j] for phi = 1."""
+        seen = self.survey.detected(centres(self.mag_edges)[:, None], self.z)
+        return np.diff(self.mag_edges)[:, None] * self.survey.shell_volumes(self.z_edges) * seen
+
+    @property
+    def inside(self) -> Floats:
+        """1 for the true cells within the slices, else 0."""
+        return floats((self.z > self.slices[0]) & (self.z < self.slices[-1]))
+
+    @property
+    def temper(self) -> float:
+        """The share of its Poisson weight that the z_e histogram deserves.
+
+        A calibrated kernel predicts that histogram no better than the spectra's own numbers allow.
+        """
+        if not isinstance(self.kernel, Calibrated):
+            return 1.0
+        return 1 / (1 + self.observation.counts.sum() / self.unit / self.kernel.spectra_number)
+
+    def resampled(
+        self, kernels: Sequence[Kernel], number: int, rng: np.random.Generator
+    ) -> Iterator[Observation]:
+        """Realisations of the catalog, each with a realisation of the kernel if there are any."""
+        for index in range(number):
+            seen = self.observation
+            seen = replace(seen, counts=resample(seen.counts, seen.variance, rng))
+            if kernels:
+                kernel = kernels[index % len(kernels)]
+                mag = centres(self.mag_edges)
+                seen = replace(seen, kernel=kernel.matrix(self.observed_edges, self.z_edges, mag))
+            yield seen
+
+
+def forward_model(
+    counts: Counts,
+    survey: Survey,
+    kernel: Kernel | PerObject,
+    slices: Floats,
+    *,
+    z_phot_range: tuple[float, float] = UNCUT,
+    fineness: float = 1,
+) -> Forward:
+    """Lay out the grid. `fineness` divides its steps, to check that they are small enough."""
+    check_magnitudes(counts, survey)
+    if slices[0] < 0:
+        raise InputError("Slices of true redshift or distance cannot start below zero.")
+    mag_edges = _mag_edges(counts, survey, fineness)
+    z_edges, zone, first_slice = _true_cells(counts, slices, z_phot_range, fineness)
+    if isinstance(kernel, Calibrated):
+        inner = kernel.columns
+    else:
+        inner = np.union1d(np.linspace(min(counts.quantiles("z", [1e-3])[0], 0), 0, 9), z_edges)
+    edges = observed_cells(counts, inner, z_phot_range)
+
+    classes = error_classes(counts, kernel)
+    found = np.array([part.histogram(edges, mag_edges) for part, _ in classes])
+    matrices = [law.matrix(edges, z_edges, centres(mag_edges)) for _, law in classes]
+    if len(classes) > 1:
+        by_mag = found[:, 0].sum(axis=2) + found[:, 0].sum(axis=(1, 2))[:, None] / counts.total
+        shares = ratio(by_mag, by_mag.sum(axis=0))
+        matrices = [one * share[:, None, None] for one, share in zip(matrices, shares, strict=True)]
+    weight, variance = np.concatenate(list(found), axis=2)
+    observation = Observation(weight, variance, np.concatenate(matrices, axis=1))
+    return Forward(
+        survey,
+        slices,
+        mag_edges,
+        z_edges,
+        edges,
+        zone,
+        first_slice,
+        observation,
+        kernel,
+        counts.unit,
+    )
+
+
+def check_magnitudes(counts: Counts, survey: Survey) -> None:
+    if "mag" not in counts.cells or not counts.total > 0:
+        raise InputError("A luminosity function needs counts of objects with magnitudes.")
+    (bright, faint), (low, high) = survey.mag_limits, counts.span("mag")
+    if low < bright - 1.01 * MAG_STEP or high > faint + 1.01 * MAG_STEP:
+        raise InputError(
+            f"The magnitudes run from {low:.2f} to {high:.2f}, beyond the survey's limits of "
+            f"{bright} to {faint}. Count only the objects within them."
+        )
+
+
+def _mag_edges(counts: Counts, survey: Survey, fineness: float) -> Floats:
+    """Edges of the lattice: every second one in the bulk, and fewer in the sparse tails."""
+    bright, faint = survey.mag_limits
+    index = np.arange(np.ceil(bright / MAG_STEP + 0.2), np.floor(faint / MAG_STEP - 0.2) + 1)
+    lattice, (low, high) = index * MAG_STEP, counts.span("mag")
+    stride = np.where(lattice > counts.quantiles("mag", [0.03])[0], 2, 4)
+    stride = np.where((lattice < low - 0.5) | (lattice > high + 0.5), 20, stride)
+    return np.concatenate([[bright], lattice[index % np.ceil(stride / fineness) == 0], [faint]])
+
+
+def _true_cells(
+    counts: Counts, slices: Floats, z_phot_range: tuple[float, float], fineness: float
+) -> tuple[Floats, Ints, int]:
+    """Cells that are even in ln z over the bulk and coarser beyond it, and their zones."""
+    positive = counts.where(counts.cells["z"] >= 0)
+    if not positive.total > 0:
+        raise InputError("No object has a positive redshift or distance.")
+    low, median, high = positive.quantiles("z", [0.005, 0.5, 0.995]) + 5e-5
+    low = max(low, median / 12)
+    reach = min(counts.span("z")[1], 3 * high) * (1.1 if np.isinf(z_phot_range[1]) else 2)
+    top = max(slices[-1], reach)
+    nearest = min(median / 200, slices[slices > 0].min() / 2)
+
+    log_z = np.linspace(np.log(nearest), np.log(top), 2000)
+    step = np.clip(np.log(high / low) / 90, 0.004, 0.025)
+    outside = np.maximum(np.log(low) - log_z, 0) + np.maximum(log_z - np.log(high), 0)
+    place = np.cumsum(fineness / np.minimum(step + 0.08 * outside, 0.1)) * (log_z[1] - log_z[0])
+
+    # Outside the slices, zones are as wide as the slices are, where there are objects.
+    width = max(np.median(np.diff(slices)), (high - low) / 8)
+    below = np.linspace(0, slices[0], int(np.ceil(slices[0] / width)) + 1)[:-1]
+    above = slices[-1] + width * np.arange(1, max((high - slices[-1]) / width - 0.5, 0))
+    walls = np.unique(np.concatenate([below, slices, above[above < top], [top]]))
+    edges = [floats([0, nearest])]
+    for start, stop in pairwise(walls.clip(nearest)):
+        ends = np.interp(np.log([start, stop]), log_z, place)
+        inner = np.linspace(*ends, max(round(ends[1] - ends[0]), 3) + 1)[1:-1]
+        edges.append(np.append(np.exp(np.interp(inner, place, log_z)), stop))
+    z_edges = np.unique(np.concatenate(edges))
+    return z_edges, np.searchsorted(walls, centres(z_edges)) - 1, len(below)

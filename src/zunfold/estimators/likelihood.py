@@ -1,0 +1,167 @@
+"""The likelihood of the counts N(m, z_e), and its maximisation under smoothness penalties.
+
+    ln L = sum N(m, z_e) ln [mu(m, z_e) / mu(z_e)]  +  t sum [N(z_e) ln mu(z_e) - mu(z_e)]
+
+The first sum is equation 14 of Sheth (2007). With the temper t = 1, the second completes the
+Poisson likelihood, which also knows how many objects there are at each z_e.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.special import xlogy
+
+from zunfold.arrays import Bools, Floats
+from zunfold.estimators.forward import Observation
+from zunfold.splines import tuned_strength
+
+
+class Model(Protocol):
+    def objects(self, parameters: Floats) -> Floats:
+        """n[a, j]."""
+        ...
+
+    def slopes(self, parameters: Floats, seen: Observation) -> Floats:
+        """The derivatives of the folded counts, as [a, i, parameter]."""
+        ...
+
+    def project(self, parameters: Floats, values: Floats) -> Floats:
+        """The sum over [a, j] of `values` times the derivatives of n."""
+        ...
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """strength |roots @ (parameters - centre)|^2 / 2. The data tune it, up to `most`, if given."""
+
+    roots: Floats
+    strength: float
+    most: float | None = None
+    centre: Floats | float = 0.0
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """`floor` is added to every expected count, which bounds the pull of an impossible object."""
+
+    model: Model
+    temper: float
+    unit: float
+    floor: float
+
+    def _expected(self, parameters: Floats, seen: Observation) -> Floats:
+        return seen.fold(self.model.objects(parameters)) + self.floor
+
+    def value(self, parameters: Floats, seen: Observation) -> float:
+        expected = self._expected(parameters, seen)
+        found, predicted = seen.counts.sum(axis=0), expected.sum(axis=0)
+        marginal = xlogy(found, predicted).sum() - predicted.sum()
+        return (
+            float(xlogy(seen.counts, expected / predicted).sum() + self.temper * marginal)
+            / self.unit
+        )
+
+    def column_factors(self, expected: Floats, seen: Observation) -> Floats:
+        """How far the likelihood lets each z_e's expected count follow the observed one."""
+        return (1 - self.temper) * seen.counts.sum(axis=0) / expected.sum(axis=0) + self.temper
+
+    def score(self, parameters: Floats, seen: Observation) -> Floats:
+        expected = self._expected(parameters, seen)
+        excess = seen.counts / expected - self.column_factors(expected, seen)
+        return self.model.project(parameters, seen.unfold(excess)) / self.unit
+
+    def information(self, parameters: Floats, seen: Observation) -> Floats:
+        expected, slopes = self._expected(parameters, seen), self.model.slopes(parameters, seen)
+        factors, predicted = self.column_factors(expected, seen), expected.sum(axis=0)
+        by_column = slopes.sum(axis=0) / predicted[:, None]
+        within = (slopes / expected[..., None] - by_column) * np.sqrt(factors * expected)[..., None]
+        within = within.reshape(-1, len(parameters))
+        between = by_column * np.sqrt(self.temper * predicted)[:, None]
+        return (within.T @ within + between.T @ between) / self.unit
+
+
+@dataclass(frozen=True)
+class Fit:
+    parameters: Floats
+    penalties: Sequence[Penalty]
+    converged: bool = False
+
+    @property
+    def stiffness(self) -> Floats:
+        return np.sum(
+            [each.strength * each.roots.T @ each.roots for each in self.penalties], axis=0
+        )
+
+    def cost(self, parameters: Floats) -> float:
+        offsets = [(p.strength, p.roots @ (parameters - p.centre)) for p in self.penalties]
+        return float(sum(strength * offset @ offset for strength, offset in offsets)) / 2
+
+    @property
+    def pull(self) -> Floats:
+        """The gradient of the penalties."""
+        pulls = [
+            p.strength * (p.roots @ (self.parameters - p.centre)) @ p.roots for p in self.penalties
+        ]
+        return np.sum(pulls, axis=0)
+
+    def prior_noise(self, rng: np.random.Generator) -> Floats:
+        """A draw with the covariance of the tuned penalties.
+
+        Added to a resampled score, it carries into the errors what smoothing may have erased.
+        """
+        noise = np.zeros(len(self.parameters))
+        for each in self.penalties:
+            if each.most is not None:
+                noise += np.sqrt(each.strength) * rng.standard_normal(len(each.roots)) @ each.roots
+        return noise
+
+
+def maximise(
+    likelihood: Likelihood,
+    seen: Observation,
+    fit: Fit,
+    free: Bools | None = None,
+    *,
+    tunings: int = 0,
+) -> Fit:
+    """Fisher scoring with Levenberg-Marquardt damping. The first `tunings` steps tune penalties."""
+    free = np.ones(len(fit.parameters), bool) if free is None else free
+    block, damping = np.ix_(free, free), 0.0
+    for iteration in range(tunings + 60):
+        start = fit.parameters
+        gradient = (likelihood.score(start, seen) - fit.pull)[free]
+        curvature = (likelihood.information(start, seen) + fit.stiffness)[block]
+        gain = gradient @ np.linalg.solve(curvature, gradient)
+        if gain < 1e-4 and iteration >= tunings:
+            return replace(fit, converged=True)
+        height = likelihood.value(start, seen) - fit.cost(start)
+        scale = np.diag(np.diag(curvature) * 1e-2 + 1)
+        for _ in range(30):
+            trial = start.copy()
+            trial[free] += np.linalg.solve(curvature + damping * scale, gradient)
+            with np.errstate(all="ignore"):
+                rise = likelihood.value(trial, seen) - fit.cost(trial) - height
+            if rise > 0:
+                fit, damping = replace(fit, parameters=trial), damping / 5
+                break
+            damping = max(damping * 4, 1e-2)
+        if iteration < tunings:
+            fit, damping = _tuned(fit, np.linalg.inv(curvature), free), min(damping, 1)
+        elif not rise > 1e-3 and gain < 0.05:
+            return replace(fit, converged=True)
+        elif not rise > 0:
+            break
+    return replace(fit, converged=bool(gain < 1))
+
+
+def _tuned(fit: Fit, posterior: Floats, free: Bools) -> Fit:
+    penalties = []
+    for each in fit.penalties:
+        if each.most is not None and len(each.roots) and not each.roots[:, ~free].any():
+            offsets, roots = (fit.parameters - each.centre)[free], each.roots[:, free]
+            strength = tuned_strength(each.strength, roots, offsets, posterior, most=each.most)
+            each = replace(each, strength=strength)
+        penalties.append(each)
+    return replace(fit, penalties=penalties)

@@ -1,0 +1,140 @@
+"""Fit a formula for the luminosity function by maximum likelihood (Sheth 2007, section 3)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zunfold.arrays import Floats
+from zunfold.counts import Counts
+from zunfold.errors import InputError, warn
+from zunfold.estimators.distribution import checked_edges
+from zunfold.estimators.folding import fold_back
+from zunfold.estimators.formula import FormulaModel
+from zunfold.estimators.forward import Forward, Observation, forward_model
+from zunfold.estimators.goodness import Misfit
+from zunfold.estimators.likelihood import Fit, Likelihood, maximise
+from zunfold.estimators.resampling import Estimate, Seed
+from zunfold.estimators.stepwise import FLOOR
+from zunfold.kernel import UNCUT, Kernel, PerObject, exact
+from zunfold.survey import Survey
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Parameters by name. Those that the data do not constrain are NaN in `estimate`."""
+
+    names: list[str]
+    estimate: Estimate
+    best: dict[str, float]
+    """The maximum itself, constrained or not, for drawing the curve with `luminosity.phi`."""
+    misfit: Misfit | None = None
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(zip(self.names, self.estimate.value.tolist(), strict=True))
+
+    @property
+    def errors(self) -> dict[str, float]:
+        return dict(zip(self.names, self.estimate.error.tolist(), strict=True))
+
+
+def fit_lf(
+    counts: Counts,
+    survey: Survey,
+    kernel: Kernel | PerObject | None,
+    z_range: ArrayLike,
+    *,
+    model: str = "schechter",
+    evolution: bool = False,
+    free_density: bool = False,
+    kernels: Sequence[Kernel] = (),
+    z_phot_range: tuple[float, float] = UNCUT,
+    realisations: int = 100,
+    rng: Seed = 0,
+    fineness: float = 1,
+    volume_factor: bool = True,
+) -> Fitted:
+    """Fit the objects whose true redshifts lie between the first and last of `z_range`.
+
+    The shape maximises the paper's likelihood; phi_star and P then match the numbers at each z_e.
+    With `free_density` the radial density is fitted too, and P is NaN. With no `kernel`, distances
+    are taken as they are: the classical fit of Sandage, Tammann & Yahil (1979). Leaving out the
+    `volume_factor` gives the biased likelihood that the paper warns of.
+    """
+    slices = checked_edges(z_range)
+    if kernel is None:
+        z_phot_range = (max(slices[0], z_phot_range[0], 0), min(slices[-1], z_phot_range[1]))
+        z = counts.centres("z")
+        counts = counts.where((z > z_phot_range[0]) & (z < z_phot_range[1]))
+        if not counts.total > 0:
+            raise InputError(
+                f"No object lies between {slices[0]:g} and {slices[-1]:g}. Change the slices."
+            )
+    forward = forward_model(
+        counts, survey, kernel or exact(), slices, z_phot_range=z_phot_range, fineness=fineness
+    )
+    formula = FormulaModel(forward, model, evolution, free_density, volume_factor)
+    floor = (1e-200 if kernel is None else FLOOR) * forward.unit
+    numbers = Likelihood(formula, forward.temper, forward.unit, floor)
+    shapes = numbers if free_density else replace(numbers, temper=0)
+    fit = _maximum(forward, formula, shapes, numbers)
+
+    rng, best, seen = np.random.default_rng(rng), fit.parameters, forward.observation
+    own = formula.is_shape
+
+    def score(trial: Observation) -> Floats:
+        return np.where(own, shapes.score(best, trial), numbers.score(best, trial))
+
+    curvature = np.where(
+        own[:, None], shapes.information(best, seen), numbers.information(best, seen)
+    )
+    response, at_best = np.linalg.inv(curvature + fit.stiffness), score(seen)
+    pushes = [
+        score(trial) - at_best + fit.prior_noise(rng)
+        for trial in forward.resampled(kernels, realisations, rng)
+    ]
+    value = formula.reported(best)
+    drawn = np.array([formula.reported(best + response @ push) for push in pushes]).reshape(
+        -1, len(value)
+    )
+
+    constrained = formula.constrained(np.sqrt(np.abs(np.diag(response)))) & fit.converged
+    loose = [name for name, known in zip(formula.names, constrained, strict=True) if not known]
+    if free_density and evolution:
+        loose.remove("P")
+    if loose:
+        warn(
+            f"The data do not constrain {', '.join(loose)} in the {model} fit"
+            f"{' to the uncorrected distances' if kernel is None else ''}, so the table holds NaN. "
+            "Try a model with fewer parameters, or a wider range of redshift."
+        )
+    folded = fold_back(forward, formula.objects(best), given_z=True)
+    peak = dict(zip(formula.names, value.tolist(), strict=True))
+    return Fitted(formula.names, Estimate(value, drawn).only(constrained), peak, folded.misfit)
+
+
+def _maximum(
+    forward: Forward, formula: FormulaModel, shapes: Likelihood, numbers: Likelihood
+) -> Fit:
+    """Start from the Poisson fit, then improve the shape and the numbers by turns."""
+    seen, own = forward.observation, formula.is_shape
+    starts = formula.starts()
+    start = max(starts, key=lambda trial: numbers.value(trial, seen))
+    fit = Fit(start, formula.penalties(start))
+    fit = maximise(
+        numbers,
+        seen,
+        fit,
+        tunings=15 if len(start) > len(formula.names) or shapes is numbers else 0,
+    )
+    for _ in range(0 if shapes is numbers else 30):
+        before = fit.parameters
+        fit = maximise(shapes, seen, fit, own)
+        found = fit.converged
+        fit = maximise(numbers, seen, fit, ~own)
+        fit = replace(fit, converged=found and fit.converged)
+        if np.abs(fit.parameters - before)[own].max() < 1e-4:
+            break
+    return replace(fit, parameters=formula.canonical(fit.parameters))

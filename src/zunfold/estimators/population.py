@@ -1,0 +1,157 @@
+"""The parts from which models of n(m, z) are built: steps in M, and a radial density."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zunfold.arrays import Bools, Floats, centres, floats, ratio
+from zunfold.estimators.forward import Forward, Observation
+from zunfold.estimators.likelihood import Penalty
+from zunfold.luminosity import basis_means
+from zunfold.splines import smooth_basis, spline_basis
+
+_BROAD_TERMS, _NARROW_TERMS = 12, 48
+
+
+@dataclass(frozen=True)
+class _Zone:
+    cells: slice
+    amplitudes: slice
+    knots: Floats
+    exposure: Floats
+    """n[a, j, k] for a unit amplitude of the basis function k."""
+
+
+class Steps:
+    """phi(M) in each of some zones, as a sum of basis functions with positive amplitudes."""
+
+    def __init__(
+        self, forward: Forward, basis: str, knots: Floats, zones: Bools | None = None
+    ) -> None:
+        self.basis, self.zones, self.size = basis, {}, 0
+        self.shape = forward.exposure.shape
+        M, exposure, guess = forward.M_edges, forward.exposure, first_guess(forward)
+        for zone in np.unique(forward.zone if zones is None else forward.zone[zones]):
+            first, last = np.flatnonzero(forward.zone == zone)[[0, -1]]
+            cells = slice(first, last + 1)
+            own = _useful_knots(knots, M[:, cells], guess[:, cells])
+            means = basis_means(basis, own, M[:-1, cells], M[1:, cells])
+            amplitudes = slice(self.size, self.size + len(own) - 1)
+            self.zones[int(zone)] = _Zone(cells, amplitudes, own, means * exposure[:, cells, None])
+            self.size = amplitudes.stop
+
+    def objects(self, amplitudes: Floats) -> Floats:
+        true = np.zeros(self.shape)
+        for zone in self.zones.values():
+            true[:, zone.cells] = zone.exposure @ amplitudes[zone.amplitudes]
+        return true
+
+    def project(self, values: Floats) -> Floats:
+        """The sum over [a, j] of `values` times each basis function's n."""
+        sums = np.zeros(self.size)
+        for zone in self.zones.values():
+            sums[zone.amplitudes] = np.tensordot(values[:, zone.cells], zone.exposure, axes=2)
+        return sums
+
+    def response(self, seen: Observation, density: Floats) -> Floats:
+        """N[a, i, k] for a unit amplitude of each basis function."""
+        response = np.zeros((*seen.counts.shape, self.size))
+        for zone in self.zones.values():
+            scaled = zone.exposure * density[zone.cells, None]
+            response[..., zone.amplitudes] = seen.kernel[..., zone.cells] @ scaled
+        return response
+
+    def to_bins(self, zone: int, M_edges: Floats) -> Floats:
+        """The matrix that takes amplitudes to the mean phi in bins, within one zone."""
+        own, matrix = self.zones[zone], np.zeros((len(M_edges) - 1, self.size))
+        matrix[:, own.amplitudes] = basis_means(self.basis, own.knots, M_edges[:-1], M_edges[1:])
+        return matrix
+
+    def log_start(self, true: Floats) -> Floats:
+        """Log amplitudes that roughly reproduce n[a, j], with little where nothing can be seen."""
+        exposure = self.project(np.ones(self.shape))
+        found = self.project(ratio(true, self.objects(np.ones(self.size))))
+        start = np.zeros(self.size)
+        for zone in self.zones.values():
+            own, seen = found[zone.amplitudes], exposure[zone.amplitudes]
+            typical = (own.sum() + 1e-3) / (seen.sum() + 1e-30)
+            pseudo = 0.05 + 1e-4 * own.sum()
+            start[zone.amplitudes] = np.log((own + 0.05) / (seen + pseudo / typical))
+        return start
+
+    def roughness(self, offset: int, size: int) -> Penalty:
+        """The curvature of ln phi, for log amplitudes that start at `offset` among `size`."""
+        rows = [np.zeros((0, size))]
+        for zone in self.zones.values():
+            M = centres(zone.knots)
+            slopes = np.diff(np.eye(size)[offset:][zone.amplitudes], axis=0) / np.diff(M)[:, None]
+            rows.append(np.diff(slopes, axis=0) / np.sqrt(np.diff(centres(M)))[:, None])
+        return Penalty(np.concatenate(rows), 1.0, most=1e3)
+
+
+def first_guess(forward: Forward) -> Floats:
+    """n[a, j] if each object's true redshift were distributed as the kernel alone suggests."""
+    seen = forward.observation
+    # Weighting cells by their width makes the guess independent of the grid.
+    true = np.ones(forward.exposure.shape) * np.diff(forward.z_edges) * (forward.exposure > 0)
+    for _ in range(2):
+        true = true * seen.unfold(ratio(seen.counts, seen.fold(true)))
+    return true
+
+
+def _useful_knots(knots: Floats, M_edges: Floats, guess: Floats) -> Floats:
+    """The knots that a zone can see, down to a little brighter than its brightest object."""
+    M, number = centres(M_edges).ravel(), guess.ravel()
+    order = np.argsort(M)
+    first = np.searchsorted(np.cumsum(number[order]), min(0.05, 0.001 * number.sum()))
+    brightest = max(M[order][min(first, len(M) - 1)] - 1.5, M_edges.min())
+    start = int(np.clip(np.searchsorted(knots, brightest) - 1, 0, len(knots) - 4))
+    return knots[start : max(np.searchsorted(knots, M_edges.max()) + 1, start + 4)]
+
+
+def knots_through(forward: Forward, M_edges: Floats, widest: float, narrowest: float = 0) -> Floats:
+    """The edges of the bins, subdivided or thinned, and extended over all that the survey sees."""
+    pieces = np.ceil(np.diff(M_edges) / widest - 1e-6).astype(int)
+    inner = np.interp(np.arange(pieces.sum() + 1), np.append(0, np.cumsum(pieces)), M_edges)
+    inner = inner[:: max(int(np.ceil(narrowest / np.median(np.diff(inner)) - 1e-6)), 1)]
+    step = max(float(np.median(np.diff(inner))) if len(inner) > 1 else widest, widest / 2)
+    M = forward.M_edges
+    before = inner[0] - step * np.arange(4 + max(inner[0] - M.min(), 0) // step, 0, -1)
+    after = inner[-1] + step * np.arange(1, 5 + max(M.max() - inner[-1], 0) // step)
+    return np.concatenate([before, inner, after])
+
+
+class Radial:
+    """ln density against true redshift: a broad trend, plus narrow structure such as walls.
+
+    The data choose the amplitude of each, so in a uniform survey both vanish.
+    """
+
+    def __init__(self, forward: Forward) -> None:
+        found = first_guess(forward).sum(axis=0)
+        rank = (np.cumsum(found) - found / 2) / found.sum()
+        ends = np.interp([1e-3, 1 - 1e-3], rank, forward.z) * [0.5, 1.2]
+        measures = [
+            rank,
+            np.interp(forward.z, ends, [0, 1]),
+            np.interp(np.log(forward.z), np.log(ends), [0, 1]),
+        ]
+        place = np.mean(measures, axis=0)
+        self.terms = np.hstack(
+            [smooth_basis(place, _BROAD_TERMS, 0.4), spline_basis(place, _NARROW_TERMS)]
+        )
+        self.size = self.terms.shape[1]
+        # Volume weights the mean density, but only as far out as there are objects to measure it.
+        per_log_z = found / forward.unit * forward.z / np.diff(forward.z_edges)
+        volumes = forward.survey.shell_volumes(forward.z_edges)
+        self.weights = volumes * (per_log_z**2 + 1e-9) / (per_log_z**2 + 300.0**2)
+
+    def density(self, parameters: Floats) -> Floats:
+        return np.exp(self.terms @ parameters)
+
+    def mean_density(self, parameters: Floats, cells: Bools) -> float:
+        return float(np.average(self.density(parameters)[cells], weights=self.weights[cells]))
+
+    def penalties(self, offset: int, size: int) -> list[Penalty]:
+        own = np.eye(size)[offset : offset + self.size]
+        return [Penalty(roots, 10.0, most=1e5) for roots in np.split(floats(own), [_BROAD_TERMS])]

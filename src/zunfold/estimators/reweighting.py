@@ -1,0 +1,161 @@
+"""Weight the spectra so that they stand for the objects that have none.
+
+Each spectrum stands for exp(f(z) + g(m)) such objects, with smooth f and g chosen so that the
+weighted spectra reproduce the counts in (m, z_e). The weights are then scaled to match those
+counts exactly, cell by cell. Without f, this is the convolution with p(z | z_e, m) of Sheth &
+Rossi (2010).
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.sparse import csr_array
+from scipy.special import softmax
+
+from zunfold.arrays import Floats, Ints, ratio
+from zunfold.counts import Counts
+from zunfold.estimators.goodness import Misfit
+from zunfold.splines import position, smooth_prior, spline_basis, stretch
+from zunfold.estimators.strata import Strata, stratify
+from zunfold.spectra import Spectra
+
+_Z_TERMS, _MAG_TERMS = 12, 8
+_AMPLITUDES, _LENGTHS = (0.1, 0.3, 1.0, 3.0), (0.25, 0.7, 2.0)
+# A group of eight or more spectra does not fall short of its objects by this factor by chance.
+_MOST_EXCESS = 4.0
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """How many objects without spectra each spectrum stands for, and how to resample that."""
+
+    strata: Strata
+    stands_for: Floats
+    uncovered: Counts
+    """The objects that no spectrum stands for."""
+    misfit: Misfit
+    """How well exp(f + g) alone reproduces the counts."""
+    _smooth: Floats
+    _design: Floats
+    _response: Floats
+    _prior_response: Floats
+    _targets: Floats
+    _spread: Floats
+
+    def realise(self, rng: np.random.Generator) -> Floats:
+        """`stands_for` as other spectra, and other objects with the same z_e, would have had it."""
+        noise = rng.standard_gamma(1 / self._spread) * self._spread + 1e-12
+        cell = self.strata.cell
+        shortfall = np.bincount(cell, self._smooth) / np.bincount(cell, self._smooth * noise)
+        change = self._response @ np.log(shortfall).clip(-2, 2)
+        change += self._prior_response @ rng.standard_normal(self._prior_response.shape[1])
+        odds = self._smooth * noise * np.exp(self._design @ change)
+        return _match(odds, self.strata, self._targets)
+
+
+def reweight(
+    counts: Counts,
+    spectra: Spectra,
+    *,
+    selected_on: str = "redshift",
+    prefer: Floats | None = None,
+    split_at: Floats | None = None,
+) -> Weighting:
+    """Weight the spectra. See `stratify` for the edges `prefer` and `split_at`."""
+    strata = stratify(counts, spectra, prefer, split_at)
+    spectra = strata.spectra
+    by_redshift = selected_on == "redshift"
+    variables = [(spectra.z_spec, _Z_TERMS)] if by_redshift else []
+    variables += [] if spectra.mag is None else [(spectra.mag, _MAG_TERMS)]
+    bases = [spline_basis(position(stretch(x), x), terms) for x, terms in variables]
+    design = np.column_stack([np.ones(len(spectra)), *bases])
+    smooth, response, prior_response, misfit = _fit(design, [n for _, n in variables], strata)
+
+    targets = strata.group_targets
+    if by_redshift:
+        expected = np.bincount(strata.group, smooth)
+        significant = targets > _MOST_EXCESS * expected + 20 * strata.unit
+        targets = np.where(significant & (np.bincount(strata.group) >= 5), expected, targets)
+    stands_for = _match(smooth, strata, targets)
+
+    # Variance from which objects have spectra, and from the Poisson scatter of those that do not.
+    spread = strata.variance / spectra.weight**2 + strata.dispersion / np.maximum(stands_for, 1e-3)
+    members = np.bincount(strata.group)[strata.group]
+    spread *= (members + 1) / np.maximum(members - 1, 1)
+    uncovered = strata.unmatched(1 - ratio(targets, strata.group_targets, 1))
+    return Weighting(
+        strata,
+        stands_for,
+        uncovered,
+        misfit,
+        smooth,
+        design,
+        response,
+        prior_response,
+        targets,
+        spread,
+    )
+
+
+def _match(odds: Floats, strata: Strata, group_targets: Floats) -> Floats:
+    """Scale to the counts in cells of (m, z_e) and in the finer groups of z_e, by turns."""
+
+    def scaled(values: Floats, label: Ints, targets: Floats) -> Floats:
+        return values * ratio(targets, np.bincount(label, values))[label]
+
+    for least in (1e-9, 0):
+        odds = scaled(odds, strata.cell, strata.cell_targets + 1e-9)
+        odds = scaled(odds, strata.group, group_targets + least)
+    return odds
+
+
+def _fit(design: Floats, terms: list[int], strata: Strata) -> tuple[Floats, Floats, Floats, Misfit]:
+    """Fit the logarithm of each cell's count, by Gauss-Newton steps under an averaged prior.
+
+    Returns the weights, their parameters' response to the cells and to the prior, and the misfit.
+    """
+    weight, cell = strata.spectra.weight, strata.cell
+    targets = strata.cell_targets + strata.unit / 2
+    priors, odds_of_priors = _priors(terms)
+    parameters = np.zeros(design.shape[1])
+    base = weight * targets.sum() / weight.sum()
+    residual = np.zeros(len(targets))
+    for _ in range(12):
+        odds = base * np.exp(design @ parameters)
+        expected = np.bincount(cell, odds)
+        slopes = csr_array((odds / expected[cell], (cell, np.arange(len(cell))))) @ design
+        variance = np.bincount(cell, odds**2) / expected**2 + strata.unit / targets
+        # Student-t weights, so that a region without spectra does not bend the whole function.
+        precision = 11 / (10 * variance + residual**2)
+        residual = np.log(targets / expected)
+        information = slopes.T @ (slopes * precision[:, None])
+        score = slopes.T @ (precision * (residual + slopes @ parameters))
+
+        shrinkage = np.eye(len(score)) + priors @ information
+        solutions = np.linalg.solve(shrinkage, (priors @ score)[..., None])[..., 0]
+        evidence = (solutions @ score - np.linalg.slogdet(shrinkage)[1]) / 2
+        prior = np.tensordot(softmax(evidence + odds_of_priors), priors, axes=1)
+        root = np.linalg.cholesky(prior + 1e-10 * np.eye(len(prior)))
+        gain = root @ np.linalg.inv(np.eye(len(root)) + root.T @ information @ root)
+        step = gain @ root.T @ score - parameters
+        parameters += step / max(1, np.abs(step).max() / 2)
+        residual -= slopes @ step
+
+    odds = base * np.exp(design @ parameters)
+    expected = np.bincount(cell, odds)
+    chi2 = np.sum(np.log(targets / expected) ** 2 / variance)
+    misplaced = np.abs(targets - expected).sum() / 2 / (targets.sum() + weight.sum())
+    return odds, gain @ root.T @ slopes.T * precision, gain, Misfit(chi2, len(targets), misplaced)
+
+
+def _priors(terms: list[int]) -> tuple[Floats, Floats]:
+    """Candidate covariances of the parameters, and their log odds: even, that a function is flat."""
+    choices = []
+    for size in terms:
+        shapes = [a**2 * smooth_prior(size, length) for a, length in product(_AMPLITUDES, _LENGTHS)]
+        choices.append([(np.zeros((size, size)), np.log(len(shapes)))] + [(c, 0) for c in shapes])
+    candidates = list(product(*choices))
+    priors = [block_diag([[100.0]], *(shape for shape, _ in pick)) for pick in candidates]
+    return np.array(priors), np.array([sum(odds for _, odds in pick) for pick in candidates], float)
