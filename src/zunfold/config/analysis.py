@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from zunfold.config.base import Bins, Interval, Positive, Section, Source
 
@@ -55,9 +55,14 @@ class ExactErrors(Section):
     model: Literal["exact"]
 
 
+def _spectra_by_default(value: object) -> object:
+    return {"model": "spectra"} | value if isinstance(value, dict) else value
+
+
 Errors = Annotated[
     SpectraErrors | GaussianErrors | GammaErrors | LognormalErrors | VelocityErrors | ExactErrors,
     Field(discriminator="model"),
+    BeforeValidator(_spectra_by_default),
 ]
 Iterations = Annotated[list[Annotated[int, Field(ge=1, le=10_000)]], Field(max_length=12)]
 

@@ -131,9 +131,16 @@ class Sample(Section):
     @property
     def coordinate(self) -> Coordinate:
         """What the sample's z is: a redshift, a luminosity distance, or a distance to stars."""
+        if self.mock is not None:
+            return self.mock.coordinate
         if self.geometry is not None:
             return "pc"
         return "Mpc" if self.columns.distance or self.columns.distance_modulus else "redshift"
+
+    @property
+    def error_models(self) -> list[Errors]:
+        """The errors of each type, or of the whole sample."""
+        return [kind.errors or self.errors for kind in self.types.values()] or [self.errors]
 
 
 class FlatCosmology(Section):

@@ -29,9 +29,7 @@ def _when(condition: object, names: str) -> list[str]:
 
 
 def _error_models(sample: Sample) -> set[str]:
-    return {(kind.errors or sample.errors).model for kind in sample.types.values()} or {
-        sample.errors.model
-    }
+    return {errors.model for errors in sample.error_models}
 
 
 def _kernel_settings(sample: Sample) -> list[str]:
@@ -57,8 +55,7 @@ def _luminosity_settings(sample: Sample, *own: str) -> list[str]:
 
 
 def mock(sample: Sample) -> Needs:
-    settings = ["mock", "mag_limits", "area_deg2", "geometry", "k_correction", "seed", "cosmology"]
-    return Needs(settings, ["k_correction", "completeness"])
+    return Needs(["mock", "seed", "cosmology"], [])
 
 
 def ingest(sample: Sample) -> Needs:

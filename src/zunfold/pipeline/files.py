@@ -1,0 +1,109 @@
+"""The user's files: finding them, knowing when they change, and grouping them into jobs."""
+
+import glob
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from zunfold.errors import InputError
+
+FEWEST_GROUP_BITS = 3
+MOST_FILES_IN_GROUP = 256
+MOST_BYTES_IN_GROUP = 2**30
+
+
+def find(pattern: str, folder: Path, *, outside: Sequence[Path] = ()) -> dict[str, Path]:
+    """The files that a path or glob names, by their names as the config would write them."""
+    text = os.path.expanduser(pattern)  # noqa: PTH111  (pathlib raises for an unknown user)
+    path = folder / text
+    if os.path.isfile(path):  # noqa: PTH113  (pathlib raises for a name that is too long)
+        return {pattern: path}
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"{path} is a folder. Name its files, as in {pattern}/*.parquet.")
+    names = sorted(glob.glob(text, root_dir=folder, recursive=True))  # noqa: PTH207
+    found = {
+        name: folder / name
+        for name in names
+        if not (folder / name).is_dir()
+        if not any((folder / name).resolve().is_relative_to(other) for other in outside)
+    }
+    if found:
+        return found
+    if "://" in pattern:
+        raise InputError(f"{pattern} is an address. Give it as {{url: ..., sha256: ...}}.")
+    problem = "no file matches" if glob.has_magic(pattern) else "there is no file"
+    raise InputError(f"{problem} {path}. Paths are relative to the config file.")
+
+
+def stamp(path: Path) -> list[int]:
+    """Changes whenever the file does: unlike the modification time, ctime cannot be set back."""
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_json(path: Path, content: object) -> None:
+    """Write it whole or not at all."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_text(json.dumps(content, default=vars))
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read_json(path: Path) -> dict:
+    """The content, or nothing if the file is missing or damaged."""
+    with suppress(OSError, ValueError):
+        return json.loads(path.read_text())
+    return {}
+
+
+class Checksums:
+    """The sha256 of files, each computed again only when the file's stamp has changed."""
+
+    def __init__(self, known: Mapping[str, list]) -> None:
+        self.known = dict(known)
+
+    def of(self, paths: Iterable[Path]) -> list[tuple[list[int], str]]:
+        """The stamp and checksum of each file."""
+        with ThreadPoolExecutor(8) as threads:
+            return list(threads.map(self._of, paths))
+
+    def _of(self, path: Path) -> tuple[list[int], str]:
+        try:
+            now = stamp(path)
+            if self.known.get(str(path), [None])[0] != now:
+                self.known[str(path)] = [now, sha256(path)]
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}.") from None
+        return now, self.known[str(path)][1]
+
+
+def groups(sizes: Mapping[str, int]) -> list[list[str]]:
+    """Group files by the leading bits of a hash of their names.
+
+    A group that is too large splits on the next bit, so a new or changed file disturbs only the
+    group that it falls in.
+    """
+    hashes = {name: int.from_bytes(hashlib.sha256(os.fsencode(name)).digest()) for name in sizes}
+
+    def split(names: list[str], depth: int) -> list[list[str]]:
+        small = (
+            len(names) <= MOST_FILES_IN_GROUP
+            and sum(sizes[name] for name in names) <= MOST_BYTES_IN_GROUP
+        )
+        if len(names) <= 1 or (small and depth >= FEWEST_GROUP_BITS):
+            return [names] if names else []
+        halves = [[name for name in names if hashes[name] >> depth & 1 == bit] for bit in (0, 1)]
+        return [group for half in halves for group in split(half, depth + 1)]
+
+    return split(sorted(sizes), 0)
