@@ -65,13 +65,11 @@ def binned_lf(
         parameters = stepwise.refit(seen, rng)
         drawn.append([vmax.solve(parameters, seen)[0], stepwise.phi(parameters)])
 
-    constrained = (
-        volumes.constrained(number, 0.5 * counts.unit) & _reached(kernel, volumes.slices)[:, None]
+    in_sight = volumes.in_sight & _reached(kernel, volumes.slices)[:, None]
+    by_vmax, by_steps = (
+        Binned(Estimate(value, trials).only(in_sight), number, 0.5 * counts.unit)
+        for value, trials in zip((phi, stepwise.phi(best)), np.swapaxes(drawn, 0, 1), strict=True)
     )
-    results = []
-    for value, trials in zip((phi, stepwise.phi(best)), np.swapaxes(drawn, 0, 1), strict=True):
-        estimate = Estimate(value, trials)
-        results.append(Binned(estimate.only(constrained & (estimate.error < 1.2 * value)), number))
     folded = fold_back(forward, stepwise.model.objects(best))
     if folded.misfit.is_poor:
         warn(
@@ -79,7 +77,7 @@ def binned_lf(
             f"the observed counts ({folded.misfit}). Check the error model, mag_limits, the "
             "K-correction and the completeness; if the sample evolves, use narrower slices."
         )
-    return Corrected(*results, {n: vmax.from_raw(n) for n in show_iterations}, folded)
+    return Corrected(by_vmax, by_steps, {n: vmax.from_raw(n) for n in show_iterations}, folded)
 
 
 def _reached(kernel: Kernel | PerObject, slices: Floats) -> Bools:

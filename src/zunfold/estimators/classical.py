@@ -1,17 +1,17 @@
 """The classical 1/Vmax estimator of Schmidt (1968), which takes distances as they are."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zunfold.arrays import Bools, Floats, bin_index, centres, floats, ratio, subdivide
+from zunfold.arrays import Bools, Floats, Ints, bin_index, centres, floats, ratio, subdivide
 from zunfold.counts import Counts
 from zunfold.estimators.distribution import checked_edges
 from zunfold.estimators.forward import check_magnitudes
-from zunfold.estimators.resampling import Estimate, Seed, resample
+from zunfold.estimators.resampling import Estimate, Seed, add_estimates, resample
 from zunfold.kernel import UNCUT
 from zunfold.survey import Survey
 
@@ -23,8 +23,21 @@ _SHELLS, _M_STEP = 160, 0.01
 class Binned:
     """A luminosity function with axes (slice, bin of M), and the number of objects in each bin."""
 
-    phi: Estimate
+    estimate: Estimate
+    """NaN only where the survey cannot see, so that the estimates for several types add up."""
     count: Floats
+    fewest: float = 0
+
+    @property
+    def phi(self) -> Estimate:
+        """NaN also where there are next to no objects, or the error is well above 100%."""
+        value, error = self.estimate.value, self.estimate.error
+        return self.estimate.only((self.count > self.fewest) & (error < 1.2 * value))
+
+
+def add_binned(types: Sequence[Binned]) -> Binned:
+    count = np.sum([own.count for own in types], axis=0)
+    return Binned(add_estimates([own.estimate for own in types]), count, types[0].fewest)
 
 
 class Volumes:
@@ -77,22 +90,29 @@ class Volumes:
     def at(self, index: int, M: Floats) -> Floats:
         return np.interp(M, *self._tables[index], left=0, right=0)
 
-    def sums(self, z: Floats, mag: Floats, weight: Floats, variance: Floats) -> Floats:
-        """For each (slice, bin): the sum of w, of w / V and of its variance. Batches add up."""
+    def place(self, z: Floats, mag: Floats) -> tuple[Ints, Ints, Floats]:
+        """The objects that lie in a (slice, bin), the flat index of that, and their 1 / V."""
         M = mag - self.survey.dimming(z)
         slice_of, bin_of = bin_index(self.slices, z), np.searchsorted(self.M_edges, M, "right") - 1
-        bins = len(self.M_edges) - 1
-        usable = (bin_of >= 0) & (bin_of < bins) & (z > 0)
-        sums = np.zeros((3, len(self._tables), bins))
-        for index in range(len(self._tables)):
-            own = np.flatnonzero(usable & (slice_of == index))
-            inverse = ratio(1, self.at(index, M[own]))
-            terms = (weight[own], weight[own] * inverse, variance[own] * inverse**2)
-            sums[:, index] = [np.bincount(bin_of[own], term, bins) for term in terms]
-        return sums
+        slices, bins = self.coverage.shape
+        inside = (bin_of >= 0) & (bin_of < bins) & (slice_of >= 0) & (slice_of < slices)
+        row = np.flatnonzero(inside & (z > 0))
+        slice_of, M, volume = slice_of[row], M[row], np.zeros(len(row))
+        for index in range(slices):
+            own = slice_of == index
+            volume[own] = self.at(index, M[own])
+        return row, slice_of * bins + bin_of[row], ratio(1, volume)
 
-    def constrained(self, count: Floats, unit: float) -> Bools:
-        return (count > unit) & (self.coverage >= LEAST_COVERAGE)
+    def sums(self, z: Floats, mag: Floats, weight: Floats, variance: Floats) -> Floats:
+        """For each (slice, bin): the sum of w, of w / V and of its variance. Batches add up."""
+        row, label, inverse = self.place(z, mag)
+        terms = (weight[row], weight[row] * inverse, variance[row] * inverse**2)
+        sums = [np.bincount(label, term, self.coverage.size) for term in terms]
+        return np.reshape(sums, (3, *self.coverage.shape))
+
+    @property
+    def in_sight(self) -> Bools:
+        return self.coverage >= LEAST_COVERAGE
 
     def binned(self, sums: Floats, realisations: int, rng: Seed) -> Binned:
         """A bin that is partly out of sight gives the mean over the part in sight."""
@@ -101,7 +121,7 @@ class Volumes:
         offsets = resample(phi, variance, np.random.default_rng(rng), realisations) - phi
         # The variance is known, so the realisations are scaled to have it exactly.
         offsets *= np.sqrt(ratio(variance, np.mean(offsets**2, axis=0)))
-        return Binned(Estimate(phi, phi + offsets).only(self.constrained(phi, 0)), sums[0])
+        return Binned(Estimate(phi, phi + offsets).only(self.in_sight), sums[0])
 
 
 def classical_vmax(

@@ -76,3 +76,13 @@ def check_spectra(counts: Counts, spectra: Spectra, selected_on: str) -> None:
             "with the calibration of their neighbours, and the errors do not allow for that. "
             "Add spectra there, or narrow mag_limits."
         )
+
+
+def sharp_ends(counts: Counts) -> list[float]:
+    """The ends of the noisy values at which the counts are still high, as after a cut."""
+    edges = np.linspace(*counts.span("z"), 26)
+    found = counts.histogram(edges)[0]
+    least = max(0.3 * np.mean(found), 30 * counts.unit)
+    return [
+        float(edges[end]) for end in (0, -1) if found[end] > least and edges[end] > edges[1] / 2
+    ]

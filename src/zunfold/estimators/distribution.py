@@ -43,11 +43,12 @@ def add_distributions(parts: Sequence[Distribution]) -> Distribution:
     """The sum over independent parts of a catalog."""
     if len(parts) == 1:
         return parts[0]
+    shown = [n for n in parts[0].iterations if all(n in part.iterations for part in parts)]
     return Distribution(
         add_estimates([part.count for part in parts]),
         add_estimates([part.tomography for part in parts]),
         add_estimates([part.sums for part in parts]),
-        {n: np.sum([part.iterations[n] for part in parts], axis=0) for n in parts[0].iterations},
+        {n: np.sum([part.iterations[n] for part in parts], axis=0) for n in shown},
     )
 
 

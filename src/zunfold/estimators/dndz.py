@@ -1,4 +1,4 @@
-"""dN/dz from the spectra, weighted or as they are."""
+"""dN/dz from accurate redshifts: those of the spectra, weighted or not, or of every object."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,6 +25,7 @@ def weighted_dndz(
     tomography: ArrayLike = (),
     realisations: int = 100,
     rng: Seed = 0,
+    warnings: bool = True,
 ) -> Distribution:
     """The method `reweighted`, or with `selected_on="colour"` the method `convolution`.
 
@@ -61,14 +62,14 @@ def weighted_dndz(
     joint = Estimate(known + of_spectra(weighting.stands_for), known + np.array(drawn))
     result = from_cells(joint, cells, z_edges)
 
-    if (fraction := weighting.uncovered.total / counts.total) > 0:
+    if warnings and (fraction := weighting.uncovered.total / counts.total) > 0:
         low, high = weighting.uncovered.quantiles("z", [0.02, 0.98])
         warn(
             f"{fraction:.1%} of the catalog lies at z_phot that no spectrum covers (mostly "
             f"{low:.3g} to {high:.3g}). Those rows are counted at their z_phot, uncorrected and "
             "with errors of 100%. Add spectra there, or set z_phot_range."
         )
-    if selected_on == "redshift" and weighting.misfit.is_poor:
+    if warnings and selected_on == "redshift" and weighting.misfit.is_poor:
         warn(
             "No weighting by true redshift and magnitude makes the spectra match the catalog "
             f"({weighting.misfit}). They miss some redshifts altogether, or were chosen by "
@@ -122,3 +123,14 @@ def spectra_dndz(
     beyond = replace(counts, weight=counts.weight * uncovered(counts, spectra, "z"))
     constrained = (found[1:-1] > 0) | (beyond.histogram(z_edges)[0] == 0)
     return Estimate((known + odds * found)[1:-1], drawn[:, 1:-1], floor).only(constrained)
+
+
+def exact_dndz(
+    counts: Counts, z_edges: Floats, tomography: Floats, realisations: int
+) -> Distribution:
+    """The histogram itself, which has no error as a count of this very catalog."""
+    cells = true_cells(counts, np.union1d(z_edges, tomography), counts.span("z")[1], across=600)
+    joint = overlap(np.concatenate([[-np.inf], tomography, [np.inf]]), cells)
+    joint *= counts.histogram(cells)[0]
+    same = np.broadcast_to(joint, (realisations, *joint.shape))
+    return from_cells(Estimate(joint, same), cells, z_edges)

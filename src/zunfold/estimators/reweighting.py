@@ -17,9 +17,9 @@ from scipy.special import softmax
 from zunfold.arrays import Floats, Ints, ratio
 from zunfold.counts import Counts
 from zunfold.estimators.goodness import Misfit
-from zunfold.splines import position, smooth_prior, spline_basis, stretch
 from zunfold.estimators.strata import Strata, stratify
 from zunfold.spectra import Spectra
+from zunfold.splines import position, smooth_prior, spline_basis, stretch
 
 _Z_TERMS, _MAG_TERMS = 12, 8
 _AMPLITUDES, _LENGTHS = (0.1, 0.3, 1.0, 3.0), (0.25, 0.7, 2.0)

@@ -99,13 +99,13 @@ def merge_relations(sample: Sample) -> Needs:
 
 
 def calibrate(sample: Sample) -> Needs:
-    return Needs(_kernel_settings(sample), ["counts", "spectra"])
+    return Needs([*_kernel_settings(sample), "mag_limits"], ["counts", "spectra"])
 
 
 def dndz(sample: Sample) -> Needs:
     return Needs(
         [*_kernel_settings(sample), "z_bins", "distance_bins", "dndz"],
-        ["counts", "spectra", "truth", "calibration"],
+        ["counts", "spectra", "truth"],
     )
 
 
@@ -113,7 +113,7 @@ def lf_binned(sample: Sample) -> Needs:
     return Needs(
         _luminosity_settings(sample, "M_bins", "basis", "show_iterations", "small_errors"),
         [
-            *("counts", "calibration", "truth", "k_correction", "completeness"),
+            *("counts", "spectra", "calibration", "truth", "k_correction", "completeness"),
             *_when("exact" in _error_models(sample), "rows"),
         ],
     )
@@ -122,7 +122,7 @@ def lf_binned(sample: Sample) -> Needs:
 def lf_fit(sample: Sample) -> Needs:
     return Needs(
         _luminosity_settings(sample, "model", "evolution", "density", "compare_without_volume"),
-        ["counts", "calibration", "k_correction", "completeness"],
+        ["counts", "spectra", "calibration", "k_correction", "completeness"],
     )
 
 
