@@ -106,7 +106,7 @@ class Compiler:
         except InputError as error:
             if isinstance(node, ast.Name):
                 raise
-            raise InputError(f"in {text!r}, {error}") from None
+            raise type(error)(f"in {text!r}, {error}") from None
 
     def _column(self, node: ast.expr) -> Column:
         match node:

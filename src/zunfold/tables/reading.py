@@ -11,7 +11,7 @@ from zunfold.errors import InputError, warn
 from zunfold.tables.expressions import Compiler
 from zunfold.tables.formats import open_tables
 from zunfold.tables.options import AUTOMATIC, ReadOptions
-from zunfold.tables.source import Source
+from zunfold.tables.source import NoSuchColumn, Source
 from zunfold.tables.values import Values
 
 Plan = TypeVar("Plan")
@@ -37,6 +37,22 @@ def row_count(path: str | Path, options: ReadOptions = AUTOMATIC) -> int | None:
     """The number of rows, where the file states it."""
     with open_tables(Path(path), options) as tables:
         return tables[0].rows if len(tables) == 1 else None
+
+
+def lacking(path: str | Path, texts: Sequence[str], options: ReadOptions = AUTOMATIC) -> list[str]:
+    """Those of these columns, expressions or cuts that need a column that the file lacks."""
+
+    def lacks(source: Source, text: str) -> bool:
+        try:
+            Compiler(source).number(text)
+        except NoSuchColumn:
+            return True
+        return False
+
+    if not texts:
+        return []
+    with open_tables(Path(path), options) as tables:
+        return [text for text in texts if all(lacks(source, text) for source in tables)]
 
 
 def stream(

@@ -16,6 +16,10 @@ CHUNK_BYTES = 16 * 2**20
 Stored = Any
 
 
+class NoSuchColumn(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class Chunk:
     rows: int
@@ -55,7 +59,7 @@ class Source:
             hint += " No header was found: name the columns with `read: {names: [...]}`."
         listed = ", ".join(other[:40] for other in self.names[:30])
         more = f" and {len(self.names) - 30} more" if len(self.names) > 30 else ""
-        raise InputError(f"there is no column {name!r}.{hint} The columns are {listed}{more}.")
+        raise NoSuchColumn(f"there is no column {name!r}.{hint} The columns are {listed}{more}.")
 
 
 def _fold(name: str) -> str:

@@ -60,7 +60,7 @@ class Values:
         cells = self._cells(column)
         if isinstance(cells, pa.Array):
             encoded = cells.dictionary_encode(null_encoding="encode")
-            distinct, index = encoded.dictionary.to_pylist(), _view(encoded.indices)
+            distinct, index = encoded.dictionary.to_pylist(), numpy_view(encoded.indices)
         else:
             found, index = np.unique(np.ma.getdata(cells), return_inverse=True)
             distinct = [*(found.astype(int) if found.dtype == bool else found), None]
@@ -105,7 +105,7 @@ class Values:
         if pa.types.is_boolean(cells.type) or pa.types.is_null(cells.type):
             cells = cells.cast(pa.int8())
         if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
-            return _view(cells)
+            return numpy_view(cells)
         try:
             return cells.cast(pa.string())
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -192,12 +192,12 @@ def _element(cells: Stored, element: int | None, name: str) -> Stored:
 def _cast(strings: pa.Array, kind: pa.DataType) -> np.ndarray | None:
     try:
         strings[:100].cast(kind)  # a cast that fails on many values is slow to say so
-        return _view(strings.cast(kind))
+        return numpy_view(strings.cast(kind))
     except pa.ArrowInvalid:
         return None
 
 
-def _view(array: pa.Array) -> np.ndarray:
+def numpy_view(array: pa.Array) -> np.ndarray:
     """Arrow numbers in NumPy, uncopied. Arrow's own `to_numpy` would import pandas."""
     letter = "f" if pa.types.is_floating(array.type) else str(array.type)[0]
     validity, data = array.buffers()

@@ -1,0 +1,58 @@
+"""Redshifts, distances, moduli and parallaxes as a sample's own coordinate."""
+
+from functools import cached_property
+
+import numpy as np
+
+from zunfold.arrays import Bools, Floats
+from zunfold.geometry import Geometry, expanding
+from zunfold.stages.job import Job
+
+NOISY = ("z_phot", "distance", "distance_modulus")
+ACCURATE = ("z_spec", "accurate_distance", "accurate_distance_modulus", "parallax")
+# Beyond these, a value is some code's mark of failure. A modulus of 0 is 1e-5 Mpc.
+POSSIBLE = {"redshift": (-1.0, 50.0), "Mpc": (1e-4, 1e6), "pc": (0.0, 1e7)}
+_PARSECS = {"pc": 1.0, "kpc": 1e3, "Mpc": 1e6}
+
+
+class Coordinate:
+    def __init__(self, job: Job) -> None:
+        self._job, self._name = job, job.sample.coordinate
+
+    def possible(self, z: Floats) -> Bools:
+        low, high = POSSIBLE[self._name]
+        return (z > low) & (z < high)
+
+    @np.errstate(all="ignore")
+    def convert(self, role: str, values: Floats) -> Floats:
+        """The column in this role as the coordinate; NaN where it has no such value."""
+        sample = self._job.sample
+        # A mock's z_phot and z_spec are already in its coordinate, whichever that is.
+        if role == "z_phot" or (role == "z_spec" and (sample.columns.z_phot or self._is_redshift)):
+            return values
+        if role == "z_spec":
+            possible = (values > 0) & (values < POSSIBLE["redshift"][1])
+            parsecs = np.where(possible, 10 ** (self._geometry.modulus(values) / 5 + 1), np.nan)
+        elif role == "parallax":
+            parsecs = 1e3 / values
+        elif role.endswith("modulus"):
+            parsecs = 10 ** (values / 5 + 1)
+        else:
+            parsecs = values * _PARSECS[str(sample.distance_unit)]
+        if not self._is_redshift:
+            return parsecs / _PARSECS[self._name]
+        possible = parsecs > POSSIBLE["Mpc"][0] * _PARSECS["Mpc"]
+        return np.where(possible, self._geometry.at_modulus(5 * np.log10(parsecs) - 5), np.nan)
+
+    @property
+    def _is_redshift(self) -> bool:
+        return self._name == "redshift"
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        from astropy import cosmology as known
+
+        given = self._job.cosmology
+        if isinstance(given, str):
+            return expanding(getattr(known, given))
+        return expanding(known.FlatLambdaCDM(H0=given.H0, Om0=given.Om0))

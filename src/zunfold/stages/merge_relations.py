@@ -1,0 +1,26 @@
+"""Add up the counts of each correlation over all groups of files."""
+
+from zunfold.errors import InputError, warn
+from zunfold.stages.job import Job
+from zunfold.stages.tally import tally
+from zunfold.tables.results import read_counts, write_counts
+
+
+def run(job: Job) -> None:
+    facts = job.earlier_facts["count_relations"]
+    for name in facts[0]:
+        used, lacking = (sum(each[name][key] for each in facts) for key in ("used", "lacking"))
+        if not used:
+            raise InputError(
+                f"No usable row has the positive size or the observable that `{name}` needs. "
+                "Check `columns`, `cuts` and the limits."
+            )
+        if lacking:
+            warn(
+                f"`{name}` leaves out {lacking:,} of {used + lacking:,} rows, whose size or "
+                "observable is missing, or whose size is not positive. Other results include them."
+            )
+        for kind in ("counts", "truth"):
+            paths = [folder / kind / f"{name}.parquet" for folder in job.inputs["counted"]]
+            if found := [path for path in paths if path.exists()]:
+                write_counts(job.output / kind / f"{name}.parquet", tally(map(read_counts, found)))
