@@ -4,7 +4,7 @@ import glob
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +16,7 @@ MOST_FILES_IN_GROUP = 256
 MOST_BYTES_IN_GROUP = 2**30
 
 
-def find(pattern: str, folder: Path, *, outside: Sequence[Path] = ()) -> dict[str, Path]:
+def find(pattern: str, folder: Path, *, but: Container[Path] = ()) -> dict[str, Path]:
     """The files that a path or glob names, by their names as the config would write them."""
     text = os.path.expanduser(pattern)  # noqa: PTH111  (pathlib raises for an unknown user)
     path = folder / text
@@ -28,8 +28,7 @@ def find(pattern: str, folder: Path, *, outside: Sequence[Path] = ()) -> dict[st
     found = {
         name: folder / name
         for name in names
-        if not (folder / name).is_dir()
-        if not any((folder / name).resolve().is_relative_to(other) for other in outside)
+        if not (folder / name).is_dir() and (folder / name).resolve() not in but
     }
     if found:
         return found
@@ -37,6 +36,12 @@ def find(pattern: str, folder: Path, *, outside: Sequence[Path] = ()) -> dict[st
         raise InputError(f"{pattern} is an address. Give it as {{url: ..., sha256: ...}}.")
     problem = "no file matches" if glob.has_magic(pattern) else "there is no file"
     raise InputError(f"{problem} {path}. Paths are relative to the config file.")
+
+
+def namesakes(name: str, folder: str) -> list[Path]:
+    """The files of this name at any depth in the folder."""
+    walk = os.walk(folder, followlinks=True) if folder else ()
+    return sorted(Path(parent, name).absolute() for parent, _, names in walk if name in names)
 
 
 def stamp(path: Path) -> list[int]:
@@ -63,7 +68,8 @@ def write_json(path: Path, content: object) -> None:
 def read_json(path: Path) -> dict:
     """The content, or nothing if the file is missing or damaged."""
     with suppress(OSError, ValueError):
-        return json.loads(path.read_text())
+        if isinstance(content := json.loads(path.read_text()), dict):
+            return content
     return {}
 
 

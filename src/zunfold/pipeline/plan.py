@@ -1,18 +1,20 @@
 """From a config to the jobs that it needs."""
 
 import hashlib
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+from zunfold.config.analysis import Errors
 from zunfold.config.base import Download, Prepared, Source, Sources
 from zunfold.config.faults import suggestion
 from zunfold.config.sample import Config
 from zunfold.errors import InputError
 from zunfold.pipeline import stages
-from zunfold.pipeline.files import Checksums, find, groups
+from zunfold.pipeline.files import Checksums, find, groups, namesakes, read_json
 from zunfold.pipeline.fingerprint import PACKAGE, fingerprint, project_folder
 from zunfold.pipeline.settings import canonical, visible_settings
 from zunfold.pipeline.tasks import EVERY_FILE, MANIFEST, Ref, Task
@@ -38,7 +40,7 @@ def _hash(content: object, length: int = 16) -> str:
 
 def _identity(inputs: Inputs) -> dict[str, list]:
     return {
-        role: [(ref.maker, ref.path) if ref.maker else (ref.name, ref.sha256) for ref in refs]
+        role: [(ref.name, ref.sha256) if ref.sha256 else (ref.maker, ref.path) for ref in refs]
         for role, refs in inputs.items()
     }
 
@@ -60,7 +62,12 @@ class _SamplePlan:
         self.config, self.name, self.sample = config, name, config.samples[name]
         self.folder, self.checksums, self.tasks = folder, checksums, tasks
         # A glob in the config must not match results.
-        self.outputs = [path.parent.resolve() for path in results.glob(f"*/{MANIFEST}")]
+        self.outputs = {
+            manifest.parent / file
+            for manifest in results.glob(f"*/{MANIFEST}")
+            for file in read_json(manifest).get("files", ())
+        }
+        self.destination = results / name
         self.roles: Inputs = {}
         plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)
         self.slug = name if plain == name != SHARED else f"{plain}.{_hash(name, 6)}"
@@ -88,7 +95,23 @@ class _SamplePlan:
         figures = [self.add("figures")]
         self.roles["figures"] = _within(figures, EVERY_FILE)
         report = self.add("report")
-        self.add("publish", {"tables": kernel, "folders": _within([*estimates, *figures, report])})
+        self.add_publish({"tables": kernel, "folders": _within([*estimates, *figures, report])})
+
+    def add_publish(self, inputs: Inputs) -> None:
+        refs = (
+            ref for task in self.tasks.values() for refs in task.inputs.values() for ref in refs
+        )
+        paths = {Path(ref.path).resolve() for ref in refs if not ref.maker}
+        there = self.destination.resolve()
+        self.add(
+            "publish",
+            inputs,
+            destination=str(self.destination),
+            edition=_hash(_identity(inputs)),
+            inputs_there=sorted(
+                str(p.relative_to(there)) for p in paths if p.is_relative_to(there)
+            ),
+        )
 
     def add_counting(self) -> None:
         """The jobs from the user's files to the counts and spectra."""
@@ -113,7 +136,9 @@ class _SamplePlan:
             return _within([self.add(stage, each) for each in inputs])
 
         spectra = _within(parts + calibrators, "spectra.parquet")
-        merged = [self.add("merge", {"counted": count("count"), "spectra": spectra})]
+        calibrated = [errors.model == "spectra" for errors in self.errors_by_type()]
+        to_merge = {"counted": count("count"), "spectra": spectra}
+        merged = [self.add("merge", to_merge, calibrated=calibrated)]
         self.roles["rows"] = _within(parts, "rows.parquet")
         for role in ("counts", "spectra", "truth"):
             self.roles[role] = _within(merged, f"{role}.parquet")
@@ -122,8 +147,13 @@ class _SamplePlan:
             self.roles["relation_counts"] = _within(merged, "counts")
             self.roles["relation_truth"] = _within(merged, "truth")
 
+    def errors_by_type(self) -> list[Errors]:
+        kinds = (kind for _, kind in sorted(self.sample.types.items()))
+        return [kind.errors or self.sample.errors for kind in kinds] or [self.sample.errors]
+
     def add_ingest(self, table: str, files: list[Ref]) -> list[str]:
         sample = self.sample
+        models = [errors.model for errors in self.errors_by_type()]
         by_name = {ref.name or ref.path: ref for ref in files}
         sizes = {name: ref.stamp[0] if ref.stamp else 0 for name, ref in by_name.items()}
         return [
@@ -132,7 +162,8 @@ class _SamplePlan:
                 {table: refs, "readme": self.readmes(refs)},
                 table=table,
                 simulated=bool(sample.mock) and table == "catalog",
-                two_tables=bool(sample.spectra),
+                two_tables=bool(sample.spectra or (sample.photoz and sample.photoz.training)),
+                positive=[model in ("exact", "gamma", "lognormal") for model in models],
                 trains=bool(sample.photoz and not sample.photoz.training),
             )
             for group in groups(sizes)
@@ -187,7 +218,7 @@ class _SamplePlan:
             elif isinstance(source, Prepared):
                 refs.append(self.add_prepare(source))
             elif source is not None:
-                paths = find(source, self.folder, outside=self.outputs)
+                paths = find(source, self.folder, but=self.outputs)
                 known = zip(paths.items(), self.checksums.of(paths.values()), strict=True)
                 refs += [Ref(str(path), None, name, sha, at) for (name, path), (at, sha) in known]
         seen = set()
@@ -208,8 +239,14 @@ class _SamplePlan:
             raise InputError(f"{download.url} is not an http, https or ftp address.")
         name = Path(unquote(re.split("[?#]", download.url)[0])).name.lstrip(".") or "download"
         checksum = download.sha256.lower()
+        data_folder = os.environ.get("ZUNFOLD_DATA", "")
+        paths = namesakes(name, os.path.expanduser(data_folder))  # noqa: PTH111
+        for path, (at, found) in zip(paths, self.checksums.of(paths), strict=True):
+            if found == checksum:
+                return Ref(str(path), None, download.url, checksum, at)
+        details = dict(url=download.url, sha256=checksum, name=name, data_folder=data_folder)
         key = _hash([name, checksum])
-        folder = self.add_shared("fetch", key, {}, url=download.url, sha256=checksum, name=name)
+        folder = self.add_shared("fetch", key, {}, **details, namesakes=list(map(str, paths)))
         return Ref(name, folder, download.url, checksum)
 
     def add_prepare(self, prepared: Prepared) -> Ref:

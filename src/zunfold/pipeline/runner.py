@@ -39,7 +39,7 @@ def main(folder: Path, log_path: Path) -> int:
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     with suppress(OSError), log_path.open("w", buffering=1, errors="backslashreplace") as log:
         try:
-            run(folder.absolute(), log)
+            run(folder.resolve(), log)
             return 0
         except InputError as error:
             message = str(error)
@@ -66,6 +66,7 @@ def run(folder: Path, log: TextIO) -> None:
     output = Path(tempfile.mkdtemp(".partial", f"{folder.name}.", folder.parent))
     try:
         output.chmod(folder.parent.stat().st_mode)
+        (output / RECORD).touch()
         job = _job(task, tasks, plan["settings"], work, output)
         doubts = _call(task.stage, job, log)
         _check_unchanged(task)
@@ -75,7 +76,9 @@ def run(folder: Path, log: TextIO) -> None:
             "warnings": doubts,
             "seconds": time.perf_counter() - started,
         }
-        (output / RECORD).write_text(json.dumps(record, default=lambda array: array.tolist()))
+        # This fails, as it must, if a later run has cleared away part of the output.
+        with (output / RECORD).open("r+") as file:
+            json.dump(record, file, default=lambda array: array.tolist())
         if not folder.exists():  # a job that outlived a killed run may have made it meanwhile
             output.rename(folder)
         print(f"Finished in {record['seconds']:.1f} s.", file=log)
@@ -87,7 +90,9 @@ def _call(stage: str, job: Job, log: TextIO) -> list[str]:
     """Run the stage, log every warning, and give those meant for the user."""
     doubts: list[str] = []
 
-    def show(message: Warning | str, category: type[Warning], file: str, line: int, *_: Any) -> None:
+    def show(
+        message: Warning | str, category: type[Warning], file: str, line: int, *_: Any
+    ) -> None:
         if not issubclass(category, TrustWarning):
             log.write(warnings.formatwarning(message, category, file, line))
         elif str(message) not in doubts:

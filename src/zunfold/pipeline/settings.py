@@ -41,7 +41,9 @@ def restricted(value: Any, paths: Iterable[str]) -> Any:
 def canonical(value: Any) -> str:
     """JSON that is the same for equal settings, however they were written."""
     # Read back, 70 and 70.0 are one number: defaults are not converted as the user's values are.
-    return json.dumps(json.loads(json.dumps(value, default=vars), parse_int=_number), sort_keys=True)
+    return json.dumps(
+        json.loads(json.dumps(value, default=vars), parse_int=_number), sort_keys=True
+    )
 
 
 def _number(digits: str) -> float:

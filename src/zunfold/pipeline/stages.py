@@ -79,7 +79,7 @@ def ingest(sample: Sample) -> Needs:
 
 
 def photoz(sample: Sample) -> Needs:
-    return Needs(["photoz.neighbours", "z_phot_range"], [])
+    return Needs(["photoz.features", "photoz.neighbours", "z_phot_range"], [])
 
 
 def count(sample: Sample) -> Needs:
@@ -87,7 +87,7 @@ def count(sample: Sample) -> Needs:
 
 
 def merge(sample: Sample) -> Needs:
-    return Needs([], [])
+    return Needs(["types.*."], [])
 
 
 def count_relations(sample: Sample) -> Needs:
@@ -142,3 +142,7 @@ def figures(sample: Sample) -> Needs:
 
 def report(sample: Sample) -> Needs:
     return Needs(["*", "seed", "cosmology"], ["results", "figures"])
+
+
+def publish(sample: Sample) -> Needs:
+    return Needs([], [])

@@ -41,6 +41,10 @@ class Task:
     files: list[tuple[str, str, str]] = field(default_factory=list)  # role, name, sha256
 
     @property
+    def label(self) -> str:
+        return f"{self.sample} ({self.stage})" if self.sample else self.stage
+
+    @property
     def makers(self) -> list[str]:
         """The folders of the jobs whose output this one reads."""
         refs = (ref for refs in self.inputs.values() for ref in refs)
@@ -60,14 +64,22 @@ def files_in(folder: Path) -> list[Path]:
     return sorted(p for p in folder.rglob("*") if p.is_file() and not p.name.startswith("."))
 
 
-def inventory(folder: Path) -> dict[str, list[int]]:
-    """The size of each file, and for a link to a file outside, its modification time too."""
-    return {
-        str(path.relative_to(folder)): [path.stat().st_size, path.stat().st_mtime_ns * linked]
-        for path in files_in(folder)
-        for linked in [path.is_symlink()]
-    }
+def inventory(folder: Path) -> dict[str, int]:
+    return {str(path.relative_to(folder)): path.stat().st_size for path in files_in(folder)}
 
 
 def is_intact(folder: Path) -> bool:
     return read_json(folder / RECORD).get("files") == inventory(folder)
+
+
+def size_and_time(path: Path) -> list[int]:
+    return [path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else []
+
+
+def is_published(publish: Task) -> bool:
+    """Whether the sample's folder of results holds what this job puts there, unaltered."""
+    destination = Path(publish.details["destination"])
+    manifest = read_json(destination / MANIFEST)
+    return manifest.get("edition") == publish.details["edition"] and all(
+        size_and_time(destination / name) == known for name, known in manifest["files"].items()
+    )

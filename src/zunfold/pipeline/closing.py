@@ -1,0 +1,57 @@
+"""The last lines of a run: what it found, or why it failed."""
+
+import shutil
+import sys
+import textwrap
+from contextlib import suppress
+from pathlib import Path
+
+from zunfold.pipeline.files import read_json
+from zunfold.pipeline.tasks import FAULT_MARK
+from zunfold.pipeline.workspace import Workspace
+
+_MOST_FAULTS = 3
+_NEARLY_FULL_BYTES = 2**20
+
+
+def conclude(workspace: Workspace, *, succeeded: bool) -> None:
+    if not succeeded:
+        for fault in _faults(workspace)[:_MOST_FAULTS]:
+            print(f"{FAULT_MARK}{fault}", file=sys.stderr)
+        return
+    unfinished = workspace.unfinished()
+    if not unfinished:
+        workspace.prune()
+    for task in workspace.tasks.values():
+        if task.stage == "publish" and task not in unfinished:
+            print(_summary(task.sample, Path(task.details["destination"])), flush=True)
+
+
+def _summary(name: str, folder: Path) -> str:
+    summary = read_json(folder / "summary.json")
+    sentences = [*summary["headlines"], *(f"Warning: {each}" for each in summary["warnings"])]
+    lines = [
+        textwrap.fill(each, 100, initial_indent="  ", subsequent_indent="    ")
+        for each in sentences
+    ]
+    return "\n".join(["", name, *lines, f"  Report: {folder / 'report.html'}"])
+
+
+def _faults(workspace: Workspace) -> list[str]:
+    """What the jobs that started, but did not finish, have to say."""
+    told: dict[str, str] = {}
+    silent = []
+    for task in workspace.unfinished():
+        log = workspace.log_of(task)
+        with suppress(OSError):
+            _, mark, cause = f"\n{log.read_text(errors='replace')}".rpartition(f"\n{FAULT_MARK}")
+            if mark:
+                told.setdefault(cause.strip(), f"{task.label}: {cause.strip()}")
+            else:
+                silent.append(
+                    f"{task.label}: the job was stopped, perhaps for lack of memory or time. "
+                    f"Run again to go on from there. Its log is {log}."
+                )
+    if not told and shutil.disk_usage(workspace.work).free < _NEARLY_FULL_BYTES:
+        return [f"no space left on the disk of {workspace.work.parent}. Free some, and run again."]
+    return list(told.values()) or silent
