@@ -16,7 +16,7 @@ from zunfold.pipeline.plan import plan
 from zunfold.pipeline.tasks import PLAN, RECORD, WORK
 from zunfold.tables.results import read_counts, read_table
 
-STAGES = ("mock", "ingest", "photoz", "count", "merge", "count_relations", "merge_relations")
+STAGES = ("mock", "ingest", "photoz", "merge", "count_relations", "merge_relations")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,5 @@
 rule ingest:
-    """Read one group of files: map the columns, apply the cuts and count what is dropped."""
+    """Read one group of files: map the columns, apply the cuts and count the rows."""
     input:
         inputs_of("ingest"),
     output:

@@ -1,5 +1,5 @@
 rule photoz:
-    """Estimate the redshifts of one group from its colours."""
+    """Estimate the redshifts of one group from its colours, and count it."""
     input:
         inputs_of("photoz"),
     output:

@@ -125,27 +125,31 @@ class _SamplePlan:
 
             def estimate(part: str, table: str) -> str:
                 inputs = {"features": _within([part], "features.parquet"), "training": training}
-                return self.add("photoz", inputs, table=table)
+                return self.add("photoz", inputs, table=table, keeps_rows=self.keeps_rows())
 
             parts = [estimate(part, "catalog") for part in parts]
             calibrators = [estimate(part, "spectra") for part in calibrators]
 
-        def count(stage: str) -> list[Ref]:
-            rows = ("rows", "true_rows")
-            inputs = [{role: _within([part], f"{role}.parquet") for role in rows} for part in parts]
-            return _within([self.add(stage, each) for each in inputs])
-
         spectra = _within(parts + calibrators, "spectra.parquet")
         calibrated = [errors.model == "spectra" for errors in self.errors_by_type()]
-        to_merge = {"counted": count("count"), "spectra": spectra}
+        to_merge = {"counted": _within(parts), "spectra": spectra}
         merged = [self.add("merge", to_merge, calibrated=calibrated)]
         self.roles["rows"] = _within(parts, "rows.parquet")
         for role in ("counts", "spectra", "truth"):
             self.roles[role] = _within(merged, f"{role}.parquet")
         if sample.size_relation or sample.relations:
-            merged = [self.add("merge_relations", {"counted": count("count_relations")})]
+            rows = ("rows", "true_rows")
+            inputs = [{role: _within([part], f"{role}.parquet") for role in rows} for part in parts]
+            counted = _within([self.add("count_relations", each) for each in inputs])
+            merged = [self.add("merge_relations", {"counted": counted})]
             self.roles["relation_counts"] = _within(merged, "counts")
             self.roles["relation_truth"] = _within(merged, "truth")
+
+    def keeps_rows(self) -> bool:
+        """Whether any stage needs the objects themselves, and not only their counts."""
+        sample = self.sample
+        exact = any(errors.model == "exact" for errors in sample.error_models)
+        return bool(exact or sample.size_relation or sample.relations)
 
     def errors_by_type(self) -> list[Errors]:
         kinds = (kind for _, kind in sorted(self.sample.types.items()))
@@ -164,6 +168,7 @@ class _SamplePlan:
                 simulated=bool(sample.mock) and table == "catalog",
                 two_tables=bool(sample.spectra or (sample.photoz and sample.photoz.training)),
                 positive=[model in ("exact", "gamma", "lognormal") for model in models],
+                keeps_rows=not sample.photoz and self.keeps_rows(),
                 trains=bool(sample.photoz and not sample.photoz.training),
             )
             for group in groups(sizes)

@@ -82,10 +82,6 @@ def photoz(sample: Sample) -> Needs:
     return Needs(["photoz.features", "photoz.neighbours", "z_phot_range"], [])
 
 
-def count(sample: Sample) -> Needs:
-    return Needs([], [])
-
-
 def merge(sample: Sample) -> Needs:
     return Needs(["types.*."], [])
 

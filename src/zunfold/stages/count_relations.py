@@ -8,7 +8,7 @@ import numpy as np
 from zunfold.counts import Counts
 from zunfold.estimators.relations.cells import count_cells
 from zunfold.stages.job import Job
-from zunfold.stages.tally import tally
+from zunfold.stages.tally import add_up
 from zunfold.tables.batches import length, read_batches, take
 from zunfold.tables.results import write_counts
 
@@ -28,7 +28,7 @@ def run(job: Job) -> None:
         job.facts[name] = {"used": 0, "lacking": 0}
         for role, folder in (("rows", "counts"), ("true_rows", "truth")):
             if role in job.inputs:
-                counts = tally(_counted(job, role, name, axes, options))
+                counts = add_up(_counted(job, role, name, axes, options))
                 write_counts(job.output / folder / f"{name}.parquet", counts)
 
 

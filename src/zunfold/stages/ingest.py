@@ -1,4 +1,4 @@
-"""Read one group of a sample's files, and keep the usable rows under the names of their roles.
+"""Read one group of a sample's files, and count the usable rows or leave them for `photoz`.
 
 `task["table"]` says whether the files are the `catalog`, its `spectra` or the photo-z's `training`.
 """

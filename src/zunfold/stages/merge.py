@@ -10,7 +10,7 @@ from zunfold.spectra import FEWEST_SPECTRA
 from zunfold.stages.job import Job
 from zunfold.stages.sieve import account, describe
 from zunfold.stages.subsets import at_most
-from zunfold.stages.tally import tally
+from zunfold.stages.tally import add_up
 from zunfold.tables.batches import Rows, length, read_batches
 from zunfold.tables.results import read_counts, write_counts, write_table
 
@@ -44,7 +44,7 @@ def _parts(job: Job, name: str) -> list[Path]:
 
 
 def _merge(job: Job, name: str) -> Counts:
-    counts = tally(map(read_counts, _parts(job, name)))
+    counts = add_up(map(read_counts, _parts(job, name)))
     write_counts(job.output / name, counts)
     return counts
 

@@ -2,7 +2,7 @@
 
 from zunfold.errors import InputError, warn
 from zunfold.stages.job import Job
-from zunfold.stages.tally import tally
+from zunfold.stages.tally import add_up
 from zunfold.tables.results import read_counts, write_counts
 
 
@@ -23,4 +23,4 @@ def run(job: Job) -> None:
         for kind in ("counts", "truth"):
             paths = [folder / kind / f"{name}.parquet" for folder in job.inputs["counted"]]
             if found := [path for path in paths if path.exists()]:
-                write_counts(job.output / kind / f"{name}.parquet", tally(map(read_counts, found)))
+                write_counts(job.output / kind / f"{name}.parquet", add_up(map(read_counts, found)))

@@ -1,4 +1,4 @@
-"""Estimate the photo-z of one group of files from the nearest neighbours in colour."""
+"""Estimate the photo-z of one group of files from its colours, and count it."""
 
 from collections.abc import Iterator
 

@@ -1,23 +1,26 @@
-"""Write the objects that have a noisy distance as the files that the counting reads."""
+"""What is kept of the objects once they have a noisy distance: their counts and spectra."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
+from zunfold.stages.counting import Counting
 from zunfold.stages.job import Job
 from zunfold.stages.sieve import Sieve, within
 from zunfold.tables.batches import BatchWriter, Rows, length, take
+from zunfold.tables.results import write_counts
 
 _OF_SPECTRA = ("z_spec", "z_phot", "mag", "weight", "type")
 
 
 def write_rows(job: Job, batches: Iterable[Rows]) -> None:
-    """Write rows.parquet, spectra.parquet and, where `z_true` is known, true_rows.parquet.
+    """Write counts.parquet, spectra.parquet and, where `z_true` is known, truth.parquet.
 
-    Spectra outside `z_phot_range` are kept, though not in the catalog: they tell the kernel what
-    the cut removes.
+    If a later stage needs each object, also rows.parquet and true_rows.parquet. Spectra outside
+    `z_phot_range` are kept, though not in the catalog: they tell the kernel what the cut removes.
     """
     limits, is_catalog = job.sample.z_phot_range, job.task["table"] == "catalog"
+    counts, truth = Counting(), Counting()
     with (
         BatchWriter(job.output / "rows.parquet") as rows,
         BatchWriter(job.output / "true_rows.parquet") as true_rows,
@@ -32,13 +35,21 @@ def write_rows(job: Job, batches: Iterable[Rows]) -> None:
             if "z_spec" in batch:
                 spectra.write(_spectra(batch, sieve.kept & is_catalog))
                 del batch["z_spec"]
-            if is_catalog:
-                used = take(batch, sieve.kept)
-                truth = used.pop("z_true", None)
-                rows.write(used)
-                if truth is not None:
-                    used.pop("error", None)
-                    true_rows.write(used | {"z_phot": truth})
+            if not is_catalog:
+                continue
+            used = take(batch, sieve.kept)
+            versions = [(used, counts, rows)]
+            if "z_true" in used:
+                z = used.pop("z_true")
+                exact = {name: values for name, values in used.items() if name != "error"}
+                versions.append((exact | {"z_phot": z}, truth, true_rows))
+            for objects, counting, writer in versions:
+                counting.add(objects)
+                if job.task["keeps_rows"]:
+                    writer.write(objects)
+    for name, counting in (("counts", counts), ("truth", truth)):
+        if total := counting.total():
+            write_counts(job.output / f"{name}.parquet", total)
 
 
 def _spectra(batch: Rows, in_catalog: np.ndarray) -> Rows:

@@ -9,17 +9,32 @@ from zunfold.errors import InputError
 MOST_CELLS = 2_000_000
 
 
-def tally(shards: Iterable[Counts]) -> Counts:
-    """The sum of one or more counts, with cells of z joined in pairs while there are too many.
+class Tally:
+    """A sum of counts, whose cells of z are joined in pairs while there are too many.
 
-    A part never has more cells than the whole, so the result does not depend on the sharding.
+    A part never has more cells than the whole, so the sum does not depend on the sharding.
     """
-    held: list[Counts] = []
+
+    def __init__(self) -> None:
+        self._held: list[Counts] = []
+
+    def add(self, counts: Counts) -> None:
+        self._held.append(counts)
+        if sum(len(part.weight) for part in self._held[1:]) > MOST_CELLS // 2:
+            self._held = [_sum(self._held)]
+
+    def total(self) -> Counts | None:
+        return _sum(self._held) if self._held else None
+
+
+def add_up(shards: Iterable[Counts]) -> Counts:
+    """The sum of one or more counts."""
+    tally = Tally()
     for shard in shards:
-        held.append(shard)
-        if sum(len(part.weight) for part in held[1:]) > MOST_CELLS // 2:
-            held = [_sum(held)]
-    return _sum(held)
+        tally.add(shard)
+    total = tally.total()
+    assert total is not None
+    return total
 
 
 def _sum(parts: list[Counts]) -> Counts:

@@ -34,11 +34,15 @@ class BatchWriter:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file: pq.ParquetWriter | None = None
+        self._pending: list[pa.RecordBatch] = []
+        self._pending_rows = 0
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
+        if self._pending and not failure:
+            self._flush()
         if self._file:
             self._file.close()
 
@@ -49,10 +53,18 @@ class BatchWriter:
         buffers = (pa.py_buffer(np.ascontiguousarray(values, float)) for values in rows.values())
         arrays = [pa.Array.from_buffers(pa.float64(), length(rows), [None, b]) for b in buffers]
         schema = pa.schema([pa.field(name, pa.float64(), nullable=False) for name in rows])
+        self._pending.append(pa.RecordBatch.from_arrays(arrays, schema=schema))
+        self._pending_rows += length(rows)
+        if self._pending_rows >= CHUNK_ROWS or len(self._pending) > 1000:
+            self._flush()
+
+    def _flush(self) -> None:
+        table = pa.Table.from_batches(self._pending)
         self._file = self._file or pq.ParquetWriter(
-            self._path, schema, compression="none", use_dictionary=False, write_statistics=False
+            self._path, table.schema, compression=None, use_dictionary=False, write_statistics=False
         )
-        self._file.write_batch(pa.RecordBatch.from_arrays(arrays, schema=schema))
+        self._file.write_table(table)
+        self._pending, self._pending_rows = [], 0
 
 
 def read_batches(paths: Iterable[Path], names: Iterable[str] | None = None) -> Iterator[Rows]:
