@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from matplotlib.figure import Figure
 from pandas import DataFrame
 
-from zunfold.plots import calibration, distribution, luminosity
+from zunfold.plots import calibration, distribution, luminosity, relations
 from zunfold.plots.style import Words
 
 
@@ -36,6 +36,7 @@ def figures(
         yield "dndz_by_type", distribution.by_type(tables["dndz_by_type"], words)
     if "tomography_dndz" in tables:
         yield "tomography", distribution.tomography(tables["tomography_dndz"], words)
+    yield from relations.figures(tables, note)
 
     if "lf_binned" not in tables:
         return

@@ -102,9 +102,9 @@ class Part:
         return np.random.default_rng([self.job.seed, *f"{purpose} {self.name}".encode()])
 
     @contextmanager
-    def named(self) -> Iterator[None]:
-        """Put the type's name on the warnings and errors raised within."""
-        prefix = self.name and f"Type {self.name}: "
+    def named(self, subject: str = "") -> Iterator[None]:
+        """Put the type's name, and `subject`, on the warnings and errors raised within."""
+        prefix = (self.name and f"Type {self.name}: ") + subject
         try:
             with catch_warnings(record=True) as caught:
                 simplefilter("always", TrustWarning)

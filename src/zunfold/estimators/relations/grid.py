@@ -39,6 +39,12 @@ class Axis:
         """The intrinsic value of each cell at each true distance, as [cell, j]."""
         return self.values[:, None] + self.offsets
 
+    def shares(self, edges: Floats) -> Floats:
+        """The share [j, cell, bin] of a cell in each intrinsic bin, with an open bin at each end."""
+        width = np.hypot(self.width, self.offset_widths)[:, None, None]
+        below = np.clip((edges - self.intrinsic.T[..., None]) / width + 0.5, 0, 1)
+        return np.diff(below, prepend=0, append=1)
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -67,6 +73,8 @@ class Grid:
         """The kernel as [a, i, j]. Bins that a cut on the noisy distance removes hold zero."""
         edges = np.unique(self.observed_edges)
         matrix = kernel.matrix(edges, self.edges, self.axes["mag"].values)
+        # With this floor, an object that the kernel rules out counts as one of unknown distance.
+        matrix = np.maximum(matrix, 1e-8 * np.abs(matrix).sum(axis=1, keepdims=True))
         full = np.zeros((len(matrix), len(self.edges) + 1, len(self.edges) - 1))
         full[:, self.observed_edges[1:] > self.observed_edges[:-1]] = matrix
         return full

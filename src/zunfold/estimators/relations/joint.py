@@ -1,13 +1,12 @@
 """The joint distribution of absolute magnitude and further quantities, by Lucy's iteration."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from zunfold.arrays import Floats, ratio
-from zunfold.estimators.relations.grid import Grid
 
 FEWEST_ITERATIONS = 3
 # With both a size and an observable, an iteration costs ten times as much.
@@ -41,16 +40,7 @@ def _turn(values: Floats, matrices: Sequence[Floats]) -> Floats:
     return values
 
 
-def make_binning(grid: Grid, edges: Mapping[str, Floats]) -> Binning:
-    shares = []
-    for name, axis in grid.axes.items():
-        width = np.hypot(axis.width, axis.offset_widths)[:, None, None]
-        below = np.clip((edges[name] - axis.intrinsic.T[..., None]) / width + 0.5, 0, 1)
-        shares.append(np.diff(below, prepend=0, append=1))
-    return Binning(shares)
-
-
-def _fold(matrix: Floats, cells: Floats) -> Floats:
+def fold(matrix: Floats, cells: Floats) -> Floats:
     folded = matrix @ cells.reshape(*cells.shape[:2], -1)
     return folded.reshape(*folded.shape[:2], *cells.shape[2:])
 
@@ -66,8 +56,8 @@ def _iterates(
     seen = binning.collect(start * kept)
     factor, true = np.ones_like(seen), start
     while True:
-        expected = _fold(response, true)
-        excess = _fold(response.transpose(0, 2, 1), observed / (expected + 1e-100))
+        expected = fold(response, true)
+        excess = fold(response.transpose(0, 2, 1), observed / (expected + 1e-100))
         yield expected, true * excess
         factor = factor * ratio(binning.collect(start * excess), seen)
         true = start * binning.spread(factor)
@@ -86,7 +76,7 @@ def best_iteration(observed: Floats, response: Floats, start: Floats, binning: B
     half = observed * ratio(np.random.default_rng(0).binomial(whole, 0.5), whole)
     others = observed - half
     # The floor keeps a lone object, in a bin that the first half left empty, from deciding.
-    floor = _fold(response, start / 20) + 1e-300
+    floor = fold(response, start / 20) + 1e-300
     scores = []
     iterates = _iterates(half, response, start / 2, binning)
     for expected, _ in islice(iterates, MOST_ITERATIONS[observed.ndim]):

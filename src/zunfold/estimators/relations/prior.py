@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from zunfold.arrays import Floats, centres, ratio
 from zunfold.estimators.relations.grid import Grid
 from zunfold.estimators.relations.scoring import maximise
-from zunfold.estimators.splines import spline_basis
+from zunfold.splines import spline_basis
 
 
 @dataclass(frozen=True)

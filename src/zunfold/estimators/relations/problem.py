@@ -1,22 +1,25 @@
 """One correlation's grid and bins, fixed from the catalog and then reused by its resamplings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zunfold.arrays import Floats, centres, floats, ratio
+from zunfold.arrays import Floats, floats, ratio
 from zunfold.counts import Counts
+from zunfold.estimators.goodness import Misfit, misfit
+from zunfold.estimators.relations.averages import inverse_volumes, mean_in_bins, weighted_line
 from zunfold.estimators.relations.grid import Offset, make_grid
-from zunfold.estimators.relations.joint import best_iteration, deconvolve, make_binning
+from zunfold.estimators.relations.joint import Binning, best_iteration, deconvolve, fold
 from zunfold.estimators.relations.line import (
     gaussian_chances,
-    least_squares,
     likeliest_line,
     raw_line,
     residuals,
     shared_scatter,
 )
 from zunfold.estimators.relations.prior import prior_model
+from zunfold.estimators.resampling import resample
 from zunfold.kernel import Kernel, exact
 from zunfold.survey import Survey
 
@@ -25,6 +28,8 @@ Outcome = tuple[Floats, Floats, Floats, Floats]
 _M_STEP = 0.25
 _MOST_BINS = 36
 _FLOOR = 1e-5
+# A bin of M is within the default range if it holds this many objects, known to this fraction.
+_FEWEST_IN_BIN, _LOOSEST_BIN, _PILOTS = 10, 0.3, 12
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,7 @@ class Problem:
         counts: Counts,
         survey: Survey,
         kernel: Kernel,
+        kernels: Sequence[Kernel],
         M_pivot: float,
         M_edges: Floats | None,
         z_range: tuple[float, float],
@@ -78,35 +84,52 @@ class Problem:
 
         observed = self.grid.fill(counts)
         self.model = self._fit(observed, self.response, _Model(None, np.zeros(0), lines))
-        self.edges = self._edges(M_edges)
-        self.binning = make_binning(self.grid, self.edges)
+        self.edges = self._edges(self._measured(counts, kernels) if M_edges is None else M_edges)
+        self.binning = Binning([self.grid.axes[name].shares(e) for name, e in self.edges.items()])
         self.iterations = best_iteration(
             observed, self.response, self._start(self.model), self.binning
         )
-        self.volumes = self._volumes(self.response)
-        self.raw_volumes = self._volumes(self.grid.response(exact()))
+        self._weights = self._inverse_volumes(self.response)
+        self._raw_weights = self._inverse_volumes(self.grid.response(exact()))
 
-    def classical(self, counts: Counts, volumes: Floats) -> Outcome:
-        """Take each distance at its word."""
-        line = self._raw_line(counts, self.names[0]) if len(self.names) == 1 else None
-        return self._outcome(self.grid.fill(counts)[:, 1:-1], volumes, line)
+    def raw(self, counts: Counts) -> Outcome:
+        """Take each noisy distance at its word."""
+        return self._classical(counts, self._raw_weights)
+
+    def true(self, counts: Counts) -> Outcome:
+        """The same for true distances, of objects that were still chosen by their noisy ones."""
+        return self._classical(counts, self._weights)
 
     def corrected(self, counts: Counts, kernel: Kernel | None = None) -> Outcome:
         """Undo the distance errors; `kernel` stands in for the problem's own."""
         response = self.response if kernel is None else self.grid.response(kernel)
+        weights = self._weights if kernel is None else self._inverse_volumes(response)
         observed = self.grid.fill(counts)
         model = self._fit(observed, response, self.model)
         true = deconvolve(observed, response, self._start(model), self.binning, self.iterations)
         line = model.lines[self.names[0]] if len(self.names) == 1 else None
-        return self._outcome(true, self._volumes(response), line)
+        return self._outcome(true, weights, line)
 
     def unexplained(self, counts: Counts) -> float:
         """The fraction of the objects at noisy distances that the kernel all but rules out."""
-        observed = self.grid.fill(counts)
-        observed = observed.reshape(*observed.shape[:2], -1).sum(axis=-1)
+        observed = self._plane(counts)
         expected = (self.response @ self.model.prior[..., None])[..., 0]
         ruled_out = expected < 1e-7 * observed.sum(axis=1, keepdims=True)
         return float(observed[ruled_out].sum() / observed.sum())
+
+    def misfit(self, counts: Counts) -> Misfit:
+        """The raw joint distribution, against the fitted lines with the errors put back."""
+        cubes = self.grid.fill(counts), fold(self.response, self._start(self.model))
+        observed, expected = (self.binning.collect(cube[:, 1:-1]) for cube in cubes)
+        return misfit(observed, expected, float(counts.variance.sum()) / counts.total)
+
+    def _plane(self, counts: Counts) -> Floats:
+        observed = self.grid.fill(counts)
+        return observed.reshape(*observed.shape[:2], -1).sum(axis=-1)
+
+    def _classical(self, counts: Counts, weights: Floats) -> Outcome:
+        line = self._raw_line(counts, self.names[0]) if len(self.names) == 1 else None
+        return self._outcome(self.grid.fill(counts)[:, 1:-1], weights, line)
 
     def _raw_line(self, counts: Counts, name: str) -> Floats:
         return raw_line(counts, self.survey, name, self.offsets[name], self.M_pivot)
@@ -141,11 +164,35 @@ class Problem:
             gaussian_chances(given_size, left[..., None], widths[1]) + _FLOOR
         )
 
-    def _edges(self, M_edges: Floats | None) -> dict[str, Floats]:
-        if M_edges is None:
-            M, weight = self.grid.M.ravel(), self.model.prior.ravel()
-            span = np.quantile(M, [0.001, 0.995], weights=weight, method="inverted_cdf")
-            M_edges = _round_edges(span[0], span[1], _M_STEP)
+    def _measured(self, counts: Counts, kernels: Sequence[Kernel]) -> Floats:
+        """Bins of M that reach as far as the number of objects in each is well measured.
+
+        1/Vmax would otherwise let a few doubtful faint objects decide the averages.
+        """
+        M, prior = self.grid.M.ravel(), self.model.prior
+        edges = np.arange(np.floor(M.min() / _M_STEP), M.max() / _M_STEP + 1) * _M_STEP
+        shares = self.grid.axes["mag"].shares(edges)[..., 1:-1]
+        observed, rng = self._plane(counts), np.random.default_rng(0)
+        variance = self._plane(replace(counts, weight=counts.variance))
+        priors = [prior]
+        for index in range(_PILOTS):
+            kernel = kernels[index % len(kernels)] if kernels else None
+            response = self.response if kernel is None else self.grid.response(kernel)
+            drawn = resample(observed, variance, rng)
+            priors.append(self.prior_model.fit(drawn, response, self.model.coefficients).counts)
+        number, *others = np.einsum("raj,jam->rm", priors, shares)
+        noise = np.sqrt(np.mean((others - number) ** 2, axis=0))
+        good = (number * counts.total > _FEWEST_IN_BIN * variance.sum()) & (
+            noise < _LOOSEST_BIN * number
+        )
+        low, high = np.searchsorted(np.cumsum(number) / number.sum(), [0.02, 0.95])
+        while low > 0 and good[low - 1]:
+            low -= 1
+        while high + 1 < len(good) and good[high + 1]:
+            high += 1
+        return _round_edges(edges[low], edges[high], _M_STEP)
+
+    def _edges(self, M_edges: Floats) -> dict[str, Floats]:
         edges = {"mag": floats(M_edges)}
         for name, (slope, intercept, scatter) in self.model.lines.items():
             ends = intercept - 0.4 * slope * (edges["mag"][[0, -1]] - self.M_pivot)
@@ -154,28 +201,23 @@ class Problem:
             edges[name] = _round_edges(ends.min() - margin, ends.max() + margin, width)
         return edges
 
-    def _volumes(self, response: Floats) -> Floats:
-        """The mean Vmax of each bin of M, up to a constant. It is zero in the two open bins."""
-        seen = self.grid.volume * response.sum(axis=1)
-        volumes = np.einsum("aj,jam->m", seen, self.binning.shares[0])
-        return np.pad(volumes[1:-1] / np.diff(self.edges["mag"]), 1)
+    def _inverse_volumes(self, response: Floats) -> Floats:
+        return inverse_volumes(self.grid, response, self.edges["mag"][[0, -1]])
 
-    def _outcome(self, true: Floats, volumes: Floats, line: Floats | None) -> Outcome:
+    def _outcome(self, true: Floats, weights: Floats, line: Floats | None) -> Outcome:
         """Summarise objects `[a, j, ...]` whose distances are taken as known."""
-        counts = self.binning.collect(true)[(slice(1, -1),) * (true.ndim - 1)]
-        weights = ratio(1, volumes)
-        density = (counts.T * weights[1:-1]).T
+        x, y = list(self.grid.axes.values())[-2:]
+        shares = self.binning.shares[-2:]
         if line is None:
-            counts, density = counts.sum(axis=0), density.sum(axis=0)
-            weighted = np.einsum("ajkl,ja->jkl", true, self.binning.shares[0] @ weights)
-            x, y = (self.grid.axes[name] for name in self.names)
-            along_z = x.offset_widths[:, None, None], y.offset_widths[:, None, None]
-            sides = [(x.width, 0), (0, y.width), along_z]
-            line = least_squares(x.intrinsic.T[..., None], y.intrinsic.T[:, None], weighted, sides)
-        x_values, y_values = (centres(edges) for edges in list(self.edges.values())[-2:])
+            inside = self.binning.shares[0][..., 1:-1].sum(axis=-1).T
+            objects, density = (np.einsum("ajkl,aj->jkl", true, w) for w in (inside, weights))
+            line = weighted_line(density, (x, y))
+        else:
+            objects = np.moveaxis(true, 1, 0)
+            density = objects * weights.T[..., None]
         return (
             line,
-            counts,
-            ratio(density @ y_values, density.sum(axis=1), np.nan),
-            ratio(x_values @ density, density.sum(axis=0), np.nan),
+            Binning(shares).collect(np.moveaxis(objects, 0, 1))[1:-1, 1:-1],
+            mean_in_bins(density, shares[0], y),
+            mean_in_bins(density.transpose(0, 2, 1), shares[1], x),
         )

@@ -1,0 +1,37 @@
+"""Averages over a volume-limited sample, from objects whose distances are taken as known."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zunfold.arrays import Floats, centres, ratio
+from zunfold.estimators.relations.grid import Axis, Grid
+from zunfold.estimators.relations.line import least_squares
+
+
+def inverse_volumes(grid: Grid, response: Floats, M_range: Floats) -> Floats:
+    """1/Vmax of each cell [a, j], up to a constant. It is zero outside `M_range`.
+
+    Vmax counts a shell by the chance that an object in it passes any cut on the noisy distance.
+    """
+    mag = grid.axes["mag"]
+    edges = np.arange(M_range[0] - mag.width, M_range[1] + 2 * mag.width, mag.width)
+    seen = grid.volume * response.sum(axis=1)
+    volumes = np.einsum("aj,jam->m", seen, mag.shares(edges))[1:-1]
+    inside = mag.shares(M_range)[..., 1].T
+    return ratio(inside, np.interp(grid.M, centres(edges), volumes))
+
+
+def mean_in_bins(density: Floats, shares: Floats, other: Axis) -> Floats:
+    """The mean of `other` in each closed bin of `shares`. `density` is [j, binned cell, other]."""
+    sums = (density * other.intrinsic.T[:, None]).sum(axis=-1), density.sum(axis=-1)
+    moment, total = (np.einsum("jp,jpb->b", each, shares)[1:-1] for each in sums)
+    return ratio(moment, total, np.nan)
+
+
+def weighted_line(density: Floats, axes: Sequence[Axis]) -> Floats:
+    """The least-squares line of the second axis on the first, for `density[j, x, y]`."""
+    x, y = axes
+    along_z = x.offset_widths[:, None, None], y.offset_widths[:, None, None]
+    sides = [(x.width, 0), (0, y.width), along_z]
+    return least_squares(x.intrinsic.T[..., None], y.intrinsic.T[:, None], density, sides)
