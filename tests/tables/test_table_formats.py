@@ -165,6 +165,14 @@ def test_cds_table_with_its_readme(tmp_path):
         read_numbers(path, {"z": "z"})
 
 
+def test_votable_in_a_declared_code_page(tmp_path):
+    path = write(tmp_path / "t", "votable")
+    text = path.read_text().replace("utf-8", "windows-1251").replace("STAR", "\u042f")
+    path.write_bytes(text.encode("cp1251"))
+    (batch,) = stream(path, {}, texts={"kind": "kind"})
+    assert batch.texts["kind"][-1] == "\u042f"
+
+
 def test_votable_size_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(votable, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="over the limit"):

@@ -60,6 +60,7 @@ SAVED = {
     "comments among rows": CLEAN.replace("\n", "\n# a note, here\n"),
     "delimiter ends the rows": HEADER + ROWS.replace("\n", ",\n"),
     "case and spaces": "ID, Name ,Z_PHOT, z_ spec,Mag\n" + ROWS,
+    "spaces for underscores": "Id,Name,Z Phot,Z Spec,Mag\n" + ROWS,
     "other spellings": CLEAN.replace("-0.01", "\u22121D-2").replace(",1.5", ",+15e-1"),
 }
 
@@ -127,6 +128,12 @@ def test_a_short_header_is_refused_until_names_are_given(tmp_path, mark):
 def test_missing_values_in_the_first_row(tmp_path, word):
     path = save(tmp_path, f"name,z,m\na,{word},{word}\nb,0.5,18\n")
     assert_array_equal(read_numbers(path, {"z": "z"})["z"], [np.nan, 0.5])
+
+
+@pytest.mark.parametrize("word", ["#N/A", "#DIV/0!", "#NAME?"])
+def test_a_spreadsheet_error_does_not_make_its_row_a_comment(tmp_path, word):
+    path = save(tmp_path, f"z,m\n{word},17\n0.5,18\n#Note\n{word},19\n")
+    assert_array_equal(read_numbers(path, {"z": "z"})["z"], [np.nan, 0.5, np.nan])
 
 
 def test_the_config_adds_and_removes_sentinels(tmp_path):

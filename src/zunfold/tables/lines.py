@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import BinaryIO, TextIO
@@ -11,10 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from zunfold.errors import InputError
+from zunfold.tables.values import SPREADSHEET_ERRORS
 
 MAX_LINE = 2**20
 BLOCK_CHARACTERS = 8 * 2**20
 MAX_HEAD_LINES = 20_000
+_FAILED = f"^({'|'.join(map(re.escape, SPREADSHEET_ERRORS))})"  # starts a row, not a comment
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
@@ -52,7 +55,7 @@ class TextFile:
         text = file.read(MAX_LINE) + file.readline(MAX_LINE + 1)
         if "\0" in text:
             raise InputError(
-                "this is not a table in a known format, or is damaged. "
+                "this is not a table in a known format, or is damaged: it holds NUL bytes. "
                 "Use Parquet, FITS, HDF5, VOTable or text."
             )
         return text.split("\n", MAX_HEAD_LINES)[:MAX_HEAD_LINES]
@@ -81,8 +84,8 @@ class TextFile:
             content = pc.ascii_ltrim(lines, " \t\n\x1a" + blank)
             keep = pc.not_equal(pc.binary_length(content), 0)
             if b"#" in data:
-                comment = pc.match_substring_regex(lines, r"^ *#([^N]|N[^/])")  # not #N/A
-                keep = pc.and_not(keep, comment)
+                marked, failed = (pc.match_substring_regex(lines, p) for p in ("^ *#", _FAILED))
+                keep = pc.and_not(keep, pc.and_not(marked, failed))
             kept = np.flatnonzero(keep.to_numpy(zero_copy_only=False))
             if len(kept):
                 yield lines if len(kept) == len(lines) else lines.filter(keep), seen + kept + 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from zunfold.errors import InputError
 from zunfold.tables.options import ReadOptions
-from zunfold.tables.values import NO_NUMBER
+from zunfold.tables.values import NO_NUMBER, SPREADSHEET_ERRORS
 
 SAMPLE_LINES = 200
 DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -74,7 +74,7 @@ def _delimiters(options: ReadOptions) -> tuple[str, ...]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(" ").startswith("#") and not line.startswith("#N/A")
+    return line.lstrip(" ").startswith("#") and not line.startswith(SPREADSHEET_ERRORS)
 
 
 class _Trial:

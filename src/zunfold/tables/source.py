@@ -40,8 +40,10 @@ class Source:
 
     def matches(self, name: str) -> list[int]:
         """Positions of the columns with this name, or else with it but for case and spaces."""
-        exact = [i for i, other in enumerate(self.names) if other == name]
-        return exact or [i for i, other in enumerate(self.names) if _fold(other) == _fold(name)]
+        for key in (str, _fold, _underscored):
+            if found := [i for i, other in enumerate(self.names) if key(other) == key(name)]:
+                break
+        return found
 
     def position(self, name: str) -> int:
         found = self.matches(name)
@@ -64,3 +66,7 @@ class Source:
 
 def _fold(name: str) -> str:
     return "".join(name.split()).casefold()
+
+
+def _underscored(name: str) -> str:
+    return "_".join(name.split()).casefold()

@@ -100,7 +100,10 @@ def _split_slowly(
     for line, number in zip(lines.to_pylist(), numbers, strict=True):
         cells = split(line.rstrip("\n"), layout.delimiter)
         if len(cells) < len(layout.names) and line.count('"') % 2:
-            raise InputError(f"line {number} opens a quote and does not close it. Close it there.")
+            raise InputError(
+                f"line {number} opens a quote and does not close it. Close it there: a value "
+                "cannot hold a line break."
+            )
         if len(cells) != len(layout.names):
             raise InputError(
                 f"line {number} has {len(cells)} value(s) where the table has "

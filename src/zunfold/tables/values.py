@@ -12,8 +12,10 @@ from zunfold.tables.options import ReadOptions
 from zunfold.tables.source import Chunk, Source, Stored
 
 SENTINELS = (99.0, -99.0, -99.9, -666.0, -999.0, -9999.0)
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
 NO_LABEL = frozenset({"", "nan", "null", "--"})
-NO_NUMBER = NO_LABEL | {"-", "---", "...", "na", "n/a", "#n/a", "<na>", "none", "masked", "\\n"}
+NO_NUMBER = NO_LABEL | {"-", "---", "...", "na", "n/a", "<na>", "none", "masked", "\\n"}
+NO_NUMBER |= {word.lower() for word in SPREADSHEET_ERRORS}
 NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 

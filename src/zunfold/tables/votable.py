@@ -24,6 +24,7 @@ def votable_tables(
             f"a VOTable is loaded whole, and this one is over the limit of {MAX_BYTES // 10**6} MB."
             " Save it as FITS, Parquet or CSV, which have no limit."
         )
+    content = _as_utf8(content)
     if re.search(rb"<(\w+:)?STREAM[^>]*\bhref", content):
         raise InputError("this VOTable only links to its rows. Download the table itself.")
     if re.search(rb"""value=["']OVERFLOW""", content):
@@ -44,6 +45,21 @@ def votable_tables(
     except (ValueError, TypeError, IndexError, KeyError) as error:
         raise OSError(error) from None
     return [_source(table, number) for number, table in enumerate(tables)]
+
+
+def _as_utf8(content: bytes) -> bytes:
+    """Astropy's parser knows few of the encodings that a file may declare."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!(?i:utf))([\w.-]+)[^>]*>""", content)
+    if not declared:
+        return content
+    try:
+        text = content[declared.end() :].decode(declared[1].decode())
+    except (LookupError, UnicodeError):
+        raise InputError(
+            f"this VOTable cannot be read as the {declared[1].decode()} that it declares. "
+            "Save it as UTF-8."
+        ) from None
+    return f'<?xml version="1.0"?>{text}'.encode()
 
 
 def _source(table: Any, number: int) -> Source:
