@@ -26,7 +26,7 @@ PAPER_SCHECHTER = Mock(
 )
 PAPER_GAUSSIAN = replace(
     PAPER_SCHECHTER,
-    area_deg2=3000,
+    area_deg2=1960,
     luminosity_function=Luminosities("gaussian", phi_star=0.0058, M_star=-20.375, sigma=0.84),
     errors=ErrorLaw("lognormal", sigma_mag=1.0),
 )

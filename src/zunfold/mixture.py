@@ -76,6 +76,8 @@ class Calibrated:
     spectra_z: Floats
     """Percentiles, from 0 to 100, of the spectra's true redshifts."""
     spectra_number: float
+    variants: tuple["Calibrated", ...] = ()
+    """Kernels that the spectra allow as well. Fits may move the kernel towards or away from them."""
 
     def matrix(self, observed_edges: Floats, true_edges: Floats, mag: Floats) -> Floats:
         if np.all(self.gains == 1):

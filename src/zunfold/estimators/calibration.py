@@ -1,6 +1,7 @@
 """Measure p(z_e | z, m) from the spectra, by expectation-maximisation."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -16,6 +17,7 @@ from zunfold.spectra import Spectra, require_enough
 from zunfold.splines import position, stretch, tuned_strength
 
 MOST_SPECTRA = 100_000
+_VARIANTS = 48
 _FAILURE_ROWS, _FAILURE_COLUMNS, _MOST_COLUMNS = 49, 128, 90
 # The least prior rms of the smooth terms of bias (in widths), ln width and logit f. With none, a
 # trend too weak to detect would be left out of the errors as well as out of the kernel.
@@ -64,15 +66,20 @@ def calibrate(
     mixture = _Mixture(counts, spectra)
     state = mixture.fit(weight)
     kernel, gain_variance = _with_gains(mixture.kernel(state, weight), spectra, weight)
-    drawn = []
-    for _ in range(realisations):
+
+    def draw(variance: Floats, rng: np.random.Generator) -> Calibrated:
         weights, pull = resample(weight, variance, rng), rng.standard_normal(state.surfaces.shape)
         trial = state
         for _ in range(4):
             trial = mixture.step(trial, weights, pull=pull)
         gains = resample(kernel.gains, kernel.gains**2 * gain_variance, rng)
-        drawn.append(replace(kernel, **mixture.tables(trial), gains=gains))
-    return Calibration(kernel, drawn)
+        return replace(mixture.kernel(trial, weight), gains=gains)
+
+    # The variants are part of the estimate, which must not depend on the seed.
+    fixed = np.random.default_rng(0)
+    variants = tuple(draw(weight, fixed) for _ in range(_VARIANTS if "mag" in counts.cells else 0))
+    drawn = [draw(variance, rng) for _ in range(realisations)]
+    return Calibration(replace(kernel, variants=variants), drawn)
 
 
 @dataclass(frozen=True)
@@ -105,7 +112,9 @@ class _Mixture:
             z.min() / 10 if self.logarithmic else None
         )
         span = np.append(on_scale(ends, self.logarithmic), np.quantile(noisy, [0.001, 0.999]))
-        self.failure_edges = np.linspace(span.min(), span.max() + 1e-4, _FAILURE_COLUMNS + 1)
+        # A cell beyond each end lets failures explain the most extreme z_e.
+        cell = (np.ptp(span) + 1e-4) / (_FAILURE_COLUMNS - 2)
+        self.failure_edges = span.min() + cell * np.arange(-1, _FAILURE_COLUMNS)
         self.column = bin_index(self.failure_edges, noisy).clip(0, _FAILURE_COLUMNS - 1)
         along = position(self.surface.log_z_nodes, np.log(z))
         self.row = np.rint(along * (_FAILURE_ROWS - 1)).astype(np.intp)
@@ -212,25 +221,24 @@ class _Mixture:
         scores = [(weight * failed) @ np.log(self._failures(weight, failed, b)[1]) for b in choices]
         return choices[int(np.argmax(scores))]
 
-    def tables(self, state: _State) -> dict[str, Floats]:
+    def kernel(self, state: _State, weight: Floats) -> Calibrated:
         surfaces = state.surfaces.copy()
         surfaces[0] *= self.scale
         surfaces[1, 0] += np.log(self.scale)
-        return {"surfaces": surfaces, "core": state.core, "failures": state.failures}
-
-    def kernel(self, state: _State, weight: Floats) -> Calibrated:
-        columns = self._columns()
         return Calibrated(
             self.surface,
             self.logarithmic,
-            **self.tables(state),
+            surfaces,
+            state.core,
+            state.failures,
             failure_edges=self.failure_edges,
-            columns=columns,
-            gains=np.ones(len(columns) - 1),
+            columns=self._columns,
+            gains=np.ones(len(self._columns) - 1),
             spectra_z=np.percentile(self.z, np.arange(101)),
             spectra_number=float(weight.sum()),
         )
 
+    @cached_property
     def _columns(self) -> Floats:
         """Narrow where the objects are, and in ln z_e near the observer, where M changes fastest."""
         nodes = self.counts.quantiles("z", np.linspace(5e-4, 1 - 5e-4, 400))

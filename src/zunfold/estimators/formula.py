@@ -82,7 +82,7 @@ class FormulaModel:
     def _density(self, parameters: Floats) -> Floats:
         if self.radial is None:
             return np.ones(len(self.redshift))
-        return self.radial.density(parameters[self._steps.stop :])
+        return self.radial.density(parameters[self._steps.stop : self.size])
 
     def objects(self, parameters: Floats) -> Floats:
         stepped = self.steps.objects(np.exp(parameters[self._steps]))
@@ -142,9 +142,10 @@ class FormulaModel:
 
     def penalties(self, start: Floats) -> list[Penalty]:
         """Smoothness for the free parts, and a prior too weak to matter unless the data are silent."""
+        weights = np.where(np.arange(self.size) < len(self.names), 1, 0.03)
         penalties = [
-            self.steps.roughness(self._steps.start, self.size),
-            Penalty(np.eye(self.size), 1e-3, centre=start),
+            *self.steps.roughness(self._steps.start, self.size),
+            Penalty(np.diag(weights), 1e-3, centre=start),
         ]
         return penalties + (
             self.radial.penalties(self._steps.stop, self.size) if self.radial else []
@@ -164,7 +165,8 @@ class FormulaModel:
         values = parameters[: len(self.names)].copy()
         values[0] = np.exp(min(values[0], 50))
         if self.radial:
-            values[0] *= self.radial.mean_density(parameters[self._steps.stop :], self.inside)
+            terms = parameters[self._steps.stop : self.size]
+            values[0] *= self.radial.mean_density(terms, self.inside)
         return values
 
     def constrained(self, errors: Floats) -> Bools:

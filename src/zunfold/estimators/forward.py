@@ -93,6 +93,17 @@ class Forward:
             return 1.0
         return 1 / (1 + self.observation.counts.sum() / self.unit / self.kernel.spectra_number)
 
+    def kernel_modes(self, true: Floats) -> Floats:
+        """[a, i, r]: how the kernel's uncertainty moves ln N, for unit normal amplitudes."""
+        seen, mag = self.observation, centres(self.mag_edges)
+        variants = self.kernel.variants if isinstance(self.kernel, Calibrated) else ()
+        modes = np.zeros((*seen.counts.shape, len(variants)))
+        for index, variant in enumerate(variants):
+            other = replace(seen, kernel=variant.matrix(self.observed_edges, self.z_edges, mag))
+            change = (other.fold(true) + 1e-3 * self.unit) / (seen.fold(true) + 1e-3 * self.unit)
+            modes[..., index] = np.log(change).clip(-2, 2) / np.sqrt(len(variants))
+        return modes
+
     def resampled(
         self, kernels: Sequence[Kernel], number: int, rng: np.random.Generator
     ) -> Iterator[Observation]:

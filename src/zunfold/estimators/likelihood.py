@@ -7,7 +7,7 @@ Poisson likelihood, which also knows how many objects there are at each z_e.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -44,36 +44,56 @@ class Penalty:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """`floor` is added to every expected count, which bounds the pull of an impossible object."""
+    """`floor` is added to every expected count, which bounds the pull of an impossible object.
+
+    The parameters are the model's, then the amplitudes of the `modes` of the kernel.
+    """
 
     model: Model
     temper: float
     unit: float
     floor: float
+    modes: Floats = field(default_factory=lambda: np.zeros((1, 1, 0)))
 
-    def _expected(self, parameters: Floats, seen: Observation) -> Floats:
-        return seen.fold(self.model.objects(parameters)) + self.floor
+    def split(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """The model's parameters, and the factor by which the modes change each count."""
+        own, amplitudes = np.split(parameters, [len(parameters) - self.modes.shape[-1]])
+        return own, np.exp(self.modes @ amplitudes)
+
+    def expected(self, parameters: Floats, seen: Observation) -> Floats:
+        own, gain = self.split(parameters)
+        return seen.fold(self.model.objects(own)) * gain + self.floor
 
     def value(self, parameters: Floats, seen: Observation) -> float:
-        expected = self._expected(parameters, seen)
+        expected = self.expected(parameters, seen)
         found, predicted = seen.counts.sum(axis=0), expected.sum(axis=0)
-        marginal = xlogy(found, predicted).sum() - predicted.sum()
-        return (
-            float(xlogy(seen.counts, expected / predicted).sum() + self.temper * marginal)
-            / self.unit
-        )
+        within = xlogy(seen.counts, expected / predicted).sum()
+        between = xlogy(found, predicted).sum() - predicted.sum()
+        return float(within + self.temper * between) / self.unit
 
     def column_factors(self, expected: Floats, seen: Observation) -> Floats:
         """How far the likelihood lets each z_e's expected count follow the observed one."""
         return (1 - self.temper) * seen.counts.sum(axis=0) / expected.sum(axis=0) + self.temper
 
+    def dispersion(self, parameters: Floats, seen: Observation) -> float:
+        """The variance of the counts about the model at given z_e, over their mean."""
+        expected = self.expected(parameters, seen)
+        expected *= seen.counts.sum(axis=0) / expected.sum(axis=0)
+        used = expected > 3 * self.unit
+        if used.sum() < 30:
+            return self.unit
+        return float(np.mean((seen.counts - expected)[used] ** 2 / expected[used]))
+
     def score(self, parameters: Floats, seen: Observation) -> Floats:
-        expected = self._expected(parameters, seen)
+        (own, gain), expected = self.split(parameters), self.expected(parameters, seen)
         excess = seen.counts / expected - self.column_factors(expected, seen)
-        return self.model.project(parameters, seen.unfold(excess)) / self.unit
+        of_modes = ((excess * expected)[..., None] * self.modes).sum(axis=(0, 1))
+        return np.append(self.model.project(own, seen.unfold(excess * gain)), of_modes) / self.unit
 
     def information(self, parameters: Floats, seen: Observation) -> Floats:
-        expected, slopes = self._expected(parameters, seen), self.model.slopes(parameters, seen)
+        (own, gain), expected = self.split(parameters), self.expected(parameters, seen)
+        slopes = self.model.slopes(own, seen) * gain[..., None]
+        slopes = np.concatenate([slopes, expected[..., None] * self.modes], axis=-1)
         factors, predicted = self.column_factors(expected, seen), expected.sum(axis=0)
         by_column = slopes.sum(axis=0) / predicted[:, None]
         within = (slopes / expected[..., None] - by_column) * np.sqrt(factors * expected)[..., None]
@@ -106,6 +126,20 @@ class Fit:
         ]
         return np.sum(pulls, axis=0)
 
+    def with_modes(self, number: int) -> "Fit":
+        """Append the amplitudes of the kernel's modes, with their prior."""
+
+        def padded(values: Floats) -> Floats:
+            return np.concatenate([values, np.zeros((*values.shape[:-1], number))], axis=-1)
+
+        size = len(self.parameters)
+        penalties = [
+            replace(p, roots=padded(p.roots), centre=padded(np.zeros(size) + p.centre))
+            for p in self.penalties
+        ]
+        prior = Penalty(np.eye(size + number)[size:], 1.0)
+        return Fit(padded(self.parameters), [*penalties, prior])
+
     def prior_noise(self, rng: np.random.Generator) -> Floats:
         """A draw with the covariance of the tuned penalties.
 
@@ -125,6 +159,7 @@ def maximise(
     free: Bools | None = None,
     *,
     tunings: int = 0,
+    rough: bool = False,
 ) -> Fit:
     """Fisher scoring with Levenberg-Marquardt damping. The first `tunings` steps tune penalties."""
     free = np.ones(len(fit.parameters), bool) if free is None else free
@@ -134,7 +169,7 @@ def maximise(
         gradient = (likelihood.score(start, seen) - fit.pull)[free]
         curvature = (likelihood.information(start, seen) + fit.stiffness)[block]
         gain = gradient @ np.linalg.solve(curvature, gradient)
-        if gain < 1e-4 and iteration >= tunings:
+        if gain < (1 if rough else 1e-4) and iteration >= tunings:
             return replace(fit, converged=True)
         height = likelihood.value(start, seen) - fit.cost(start)
         scale = np.diag(np.diag(curvature) * 1e-2 + 1)

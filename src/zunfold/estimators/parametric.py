@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zunfold.arrays import Floats
+from zunfold.arrays import Bools, Floats
 from zunfold.counts import Counts
 from zunfold.errors import InputError, warn
 from zunfold.estimators.distribution import checked_edges
 from zunfold.estimators.folding import fold_back
 from zunfold.estimators.formula import FormulaModel
-from zunfold.estimators.forward import Forward, Observation, forward_model
+from zunfold.estimators.forward import Observation, forward_model
 from zunfold.estimators.goodness import Misfit
 from zunfold.estimators.likelihood import Fit, Likelihood, maximise
 from zunfold.estimators.resampling import Estimate, Seed
@@ -78,11 +78,18 @@ def fit_lf(
     formula = FormulaModel(forward, model, evolution, free_density, volume_factor)
     floor = (1e-200 if kernel is None else FLOOR) * forward.unit
     numbers = Likelihood(formula, forward.temper, forward.unit, floor)
-    shapes = numbers if free_density else replace(numbers, temper=0)
-    fit = _maximum(forward, formula, shapes, numbers)
+    seen, starts = forward.observation, formula.starts()
+    start = max(starts, key=lambda trial: numbers.value(trial, seen))
+    fit = maximise(numbers, seen, Fit(start, formula.penalties(start)), rough=True)
 
-    rng, best, seen = np.random.default_rng(rng), fit.parameters, forward.observation
-    own = formula.is_shape
+    modes = forward.kernel_modes(formula.objects(fit.parameters))
+    numbers, fit = replace(numbers, modes=modes), fit.with_modes(modes.shape[-1])
+    shapes = numbers if free_density else replace(numbers, temper=0)
+    own = np.append(formula.is_shape, np.ones(modes.shape[-1], bool))
+    fit = maximise(numbers, seen, fit, tunings=12 if formula.size > len(formula.names) else 0)
+    if not free_density:
+        fit = _by_turns(seen, fit, shapes, numbers, own)
+    rng, best = np.random.default_rng(rng), formula.canonical(fit.parameters)
 
     def score(trial: Observation) -> Floats:
         return np.where(own, shapes.score(best, trial), numbers.score(best, trial))
@@ -115,21 +122,11 @@ def fit_lf(
     return Fitted(formula.names, Estimate(value, drawn).only(constrained), peak, folded.misfit)
 
 
-def _maximum(
-    forward: Forward, formula: FormulaModel, shapes: Likelihood, numbers: Likelihood
+def _by_turns(
+    seen: Observation, fit: Fit, shapes: Likelihood, numbers: Likelihood, own: Bools
 ) -> Fit:
-    """Start from the Poisson fit, then improve the shape and the numbers by turns."""
-    seen, own = forward.observation, formula.is_shape
-    starts = formula.starts()
-    start = max(starts, key=lambda trial: numbers.value(trial, seen))
-    fit = Fit(start, formula.penalties(start))
-    fit = maximise(
-        numbers,
-        seen,
-        fit,
-        tunings=15 if len(start) > len(formula.names) or shapes is numbers else 0,
-    )
-    for _ in range(0 if shapes is numbers else 30):
+    """Improve the parameters `own` by the likelihood `shapes`, and the others by `numbers`."""
+    for _ in range(30):
         before = fit.parameters
         fit = maximise(shapes, seen, fit, own)
         found = fit.converged
@@ -137,4 +134,4 @@ def _maximum(
         fit = replace(fit, converged=found and fit.converged)
         if np.abs(fit.parameters - before)[own].max() < 1e-4:
             break
-    return replace(fit, parameters=formula.canonical(fit.parameters))
+    return fit

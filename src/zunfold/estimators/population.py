@@ -18,6 +18,8 @@ class _Zone:
     cells: slice
     amplitudes: slice
     knots: Floats
+    bright: float
+    """The absolute magnitude that a twentieth of the objects outshine."""
     exposure: Floats
     """n[a, j, k] for a unit amplitude of the basis function k."""
 
@@ -37,7 +39,9 @@ class Steps:
             own = _useful_knots(knots, M[:, cells], guess[:, cells])
             means = basis_means(basis, own, M[:-1, cells], M[1:, cells])
             amplitudes = slice(self.size, self.size + len(own) - 1)
-            self.zones[int(zone)] = _Zone(cells, amplitudes, own, means * exposure[:, cells, None])
+            bright = _outshone_by(0.05 * guess[:, cells].sum(), M[:, cells], guess[:, cells])
+            means *= exposure[:, cells, None]
+            self.zones[int(zone)] = _Zone(cells, amplitudes, own, bright, means)
             self.size = amplitudes.stop
 
     def objects(self, amplitudes: Floats) -> Floats:
@@ -79,14 +83,27 @@ class Steps:
             start[zone.amplitudes] = np.log((own + 0.05) / (seen + pseudo / typical))
         return start
 
-    def roughness(self, offset: int, size: int) -> Penalty:
-        """The curvature of ln phi, for log amplitudes that start at `offset` among `size`."""
-        rows = [np.zeros((0, size))]
+    def roughness(self, offset: int, size: int) -> list[Penalty]:
+        """Penalties on the curvature of ln phi, for log amplitudes from `offset` among `size`.
+
+        The curvature is a constant (a Gaussian), plus a multiple of the luminosity (an exponential
+        cut-off), plus a remainder. The first two are nearly free; the data choose the size of the
+        third.
+        """
+        groups = [[np.zeros((0, size))] for _ in range(3)]
         for zone in self.zones.values():
             M = centres(zone.knots)
             slopes = np.diff(np.eye(size)[offset:][zone.amplitudes], axis=0) / np.diff(M)[:, None]
-            rows.append(np.diff(slopes, axis=0) / np.sqrt(np.diff(centres(M)))[:, None])
-        return Penalty(np.concatenate(rows), 1.0, most=1e3)
+            luminosity = 10 ** (0.4 * np.minimum(zone.bright - M[1:-1], 2))
+            scale = np.sqrt(np.diff(centres(M)))
+            curvature = np.diff(slopes, axis=0) / scale[:, None]
+            trends = np.stack([scale, luminosity * scale], axis=1)
+            sizes = np.linalg.pinv(trends) @ curvature
+            rest = np.linalg.qr(trends, "complete")[0][:, 2:].T @ curvature
+            for group, roots in zip(groups, (sizes[:1], sizes[1:], rest), strict=True):
+                group.append(roots)
+        constant, cut_off, rest = map(np.concatenate, groups)
+        return [Penalty(constant, 0.3), Penalty(cut_off, 0.05), Penalty(rest, 100.0, most=1e4)]
 
 
 def first_guess(forward: Forward) -> Floats:
@@ -99,12 +116,17 @@ def first_guess(forward: Forward) -> Floats:
     return true
 
 
+def _outshone_by(number: float, M_edges: Floats, guess: Floats) -> float:
+    M = centres(M_edges).ravel()
+    order = np.argsort(M)
+    rank = np.searchsorted(np.cumsum(guess.ravel()[order]), number)
+    return float(M[order][min(rank, len(M) - 1)])
+
+
 def _useful_knots(knots: Floats, M_edges: Floats, guess: Floats) -> Floats:
     """The knots that a zone can see, down to a little brighter than its brightest object."""
-    M, number = centres(M_edges).ravel(), guess.ravel()
-    order = np.argsort(M)
-    first = np.searchsorted(np.cumsum(number[order]), min(0.05, 0.001 * number.sum()))
-    brightest = max(M[order][min(first, len(M) - 1)] - 1.5, M_edges.min())
+    brightest = _outshone_by(min(0.05, 0.001 * guess.sum()), M_edges, guess)
+    brightest = max(brightest - 1.5, M_edges.min())
     start = int(np.clip(np.searchsorted(knots, brightest) - 1, 0, len(knots) - 4))
     return knots[start : max(np.searchsorted(knots, M_edges.max()) + 1, start + 4)]
 

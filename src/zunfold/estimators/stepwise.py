@@ -1,5 +1,7 @@
 """The non-parametric maximum likelihood (Sheth 2007, section 3)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from zunfold.arrays import Floats
@@ -23,7 +25,7 @@ class StepwiseModel:
     def split(self, parameters: Floats) -> tuple[Floats, Floats]:
         """The amplitudes and the density."""
         size = self.steps.size
-        return np.exp(parameters[:size]), self.radial.density(parameters[size:])
+        return np.exp(parameters[:size]), self.radial.density(parameters[size:][: self.radial.size])
 
     def objects(self, parameters: Floats) -> Floats:
         amplitudes, density = self.split(parameters)
@@ -49,12 +51,21 @@ class Stepwise:
         start = np.append(model.steps.log_start(first_guess(forward)), np.zeros(model.radial.size))
         size = len(start)
         penalties = [
-            model.steps.roughness(0, size),
+            *model.steps.roughness(0, size),
             *model.radial.penalties(model.steps.size, size),
-            Penalty(np.eye(size), 1e-4, centre=start),
+            Penalty(np.eye(size), 1e-6, centre=start),
         ]
         self.likelihood = Likelihood(model, forward.temper, forward.unit, FLOOR * forward.unit)
-        self.fit = maximise(self.likelihood, seen, Fit(start, penalties), tunings=20)
+        self.fit = maximise(self.likelihood, seen, Fit(start, penalties), rough=True)
+        modes = forward.kernel_modes(model.objects(self.fit.parameters))
+        self.likelihood = replace(self.likelihood, modes=modes)
+        self.fit = maximise(self.likelihood, seen, self.fit.with_modes(modes.shape[-1]), rough=True)
+        self.fit = maximise(self.likelihood, seen, self.fit, tunings=15)
+        # Scatter beyond Poisson, from weights or flaws of the model, must not pass for detail.
+        dispersion = self.likelihood.dispersion(self.fit.parameters, seen)
+        if dispersion > 1.3 * forward.unit:
+            self.likelihood = replace(self.likelihood, unit=dispersion)
+            self.fit = maximise(self.likelihood, seen, self.fit, tunings=10)
         curvature = self.likelihood.information(self.fit.parameters, seen) + self.fit.stiffness
         self._posterior = np.linalg.inv(curvature)
         self._score = self.likelihood.score(self.fit.parameters, seen)
@@ -70,7 +81,8 @@ class Stepwise:
 
     def phi(self, parameters: Floats) -> Floats:
         """By (slice, bin), at each slice's mean density."""
-        amplitudes, radial = self.model.split(parameters)[0], parameters[self.model.steps.size :]
+        own = self.likelihood.split(parameters)[0]
+        amplitudes, radial = self.model.split(own)[0], own[self.model.steps.size :]
         return np.array(
             [
                 matrix

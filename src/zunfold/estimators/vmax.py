@@ -6,7 +6,7 @@ from zunfold.arrays import Floats, overlap, ratio
 from zunfold.estimators.forward import Observation
 from zunfold.estimators.lucy import stopping_point
 from zunfold.estimators.population import Steps, knots_through
-from zunfold.estimators.stepwise import FLOOR, Stepwise
+from zunfold.estimators.stepwise import Stepwise
 from zunfold.kernel import exact
 
 
@@ -35,19 +35,20 @@ class GeneralisedVmax:
 
         seen, best = self.forward.observation, smooth.fit.parameters
         start, density, factors = self._prepare(best, seen)
-        response = self.steps.response(seen, density) * factors[:, None]
-        noise = self.forward.unit / self.forward.temper
+        response = self.steps.response(seen, density) * factors[..., None]
+        noise = smooth.likelihood.unit / self.forward.temper
         self.iterations = stopping_point(
             start, seen.counts.ravel(), response.reshape(-1, len(start)), noise
         )
 
     def _prepare(self, parameters: Floats, seen: Observation) -> tuple[Floats, Floats, Floats]:
         amplitudes, density = self.smooth.model.split(parameters)
-        expected = seen.fold(self.smooth.model.objects(parameters)) + FLOOR * self.forward.unit
+        likelihood = self.smooth.likelihood
+        expected, gain = likelihood.expected(parameters, seen), likelihood.split(parameters)[1]
         return (
             self._from_smooth @ amplitudes,
             density,
-            self.smooth.likelihood.column_factors(expected, seen),
+            likelihood.column_factors(expected, seen) * gain,
         )
 
     def _iterate(

@@ -1,7 +1,7 @@
 """Calibrated kernels in Parquet: a row for each array of each kernel."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,13 @@ from zunfold.tables.results import read_table, write_table
 
 
 def write_kernels(path: Path, kernels: Sequence[Calibrated]) -> None:
+    """The variants of the first kernel have negative numbers."""
+    variants = kernels[0].variants
     rows = [
         (index, name, np.shape(array), np.ravel(array).astype(float))
-        for index, kernel in enumerate(kernels)
+        for index, kernel in enumerate([*variants, *kernels], start=-len(variants))
         for name, array in (vars(kernel) | vars(kernel.surface)).items()
-        if name != "surface"
+        if name not in ("surface", "variants")
     ]
     names = ("kernel", "array", "shape", "values")
     write_table(path, dict(zip(names, zip(*rows, strict=True), strict=True)))
@@ -26,7 +28,9 @@ def read_kernels(path: Path) -> list[Calibrated]:
     arrays: dict[int, dict[str, Any]] = {}
     for index, name, shape, values in zip(*read_table(path)[0].values(), strict=True):
         arrays.setdefault(index, {})[name] = values.reshape(shape)[()]
-    return [_kernel(own) for own in arrays.values()]
+    first, *others = (_kernel(own) for index, own in arrays.items() if index >= 0)
+    variants = tuple(_kernel(own) for index, own in arrays.items() if index < 0)
+    return [replace(first, variants=variants), *others]
 
 
 def _kernel(arrays: Mapping[str, Any]) -> Calibrated:
