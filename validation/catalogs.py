@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -33,15 +33,19 @@ class Catalog:
     features: np.ndarray
     edges: np.ndarray
 
-    @property
+    @cached_property
     def counts(self):
         return count(self.z_phot, self.mag)
 
-    def kept(self, selection, rng):
-        """22% of the objects: at random, or with a chance that falls from 0.40 to 0.04 by rank."""
+    def chance(self, selection):
+        """Of keeping a spectrum: 0.22 for all, or falling from 0.40 to 0.04 by rank."""
         ranked = {"redshift": self.z, "magnitude": self.mag, "colour": self.colour}.get(selection)
-        chance = 0.22 if ranked is None else 0.40 - 0.36 * rankdata(ranked) / len(ranked)
-        return rng.random(len(self.z)) < chance
+        if ranked is None:
+            return np.full(len(self.z), 0.22)
+        return 0.40 - 0.36 * rankdata(ranked) / len(ranked)
+
+    def kept(self, selection, rng):
+        return rng.random(len(self.z)) < self.chance(selection)
 
     def spectra(self, kept):
         return calibrators(self.z[kept], self.z_phot[kept], self.mag[kept])

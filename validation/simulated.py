@@ -6,10 +6,21 @@ from functools import cached_property
 import numpy as np
 from astropy.cosmology import FlatLambdaCDM
 
+from zunfold import kernel
 from zunfold.arrays import subdivide
 from zunfold.counts import count
 from zunfold.geometry import euclidean, expanding
-from zunfold.mocks.recipe import ErrorLaw, KTerm, Luminosities, Mock, Outliers, Targeting
+from zunfold.mocks.recipe import (
+    Disc,
+    ErrorLaw,
+    KTerm,
+    Luminosities,
+    Mock,
+    Outliers,
+    RedshiftsOnly,
+    Targeting,
+    Wall,
+)
 from zunfold.mocks.simulate import simulate
 from zunfold.spectra import calibrators
 from zunfold.survey import Survey
@@ -49,6 +60,46 @@ EVOLVING = Mock(
     outliers=Outliers(0.04, (0, 0.8)),
     spectra=Targeting(0.1),
 )
+WALL = replace(
+    PAPER_SCHECHTER,
+    area_deg2=600,
+    wall=Wall(centre=0.08, width=0.01, contrast=2),
+    errors=ErrorLaw("gaussian", sigma=0.03, times_one_plus_z=True),
+)
+TOMOGRAPHY = Mock(
+    true_range=(0, 4),
+    dndz=RedshiftsOnly(count=1_000_000, z_m=0.5),
+    errors=ErrorLaw("gaussian", sigma=0.05, times_one_plus_z=True),
+    outliers=Outliers(0.03, (0, 2)),
+    spectra=Targeting(0.1),
+)
+DISTANCES = Mock(
+    coordinate="Mpc",
+    true_range=(0, 2000),
+    area_deg2=17_000,
+    mag_limits=(8.0, 13.5),
+    luminosity_function=Luminosities("gaussian", phi_star=0.006, M_star=-22.2, sigma=0.8),
+    errors=ErrorLaw("lognormal", sigma_mag=0.43),
+)
+HI = Mock(
+    true_range=(0, 0.3),
+    area_deg2=6900,
+    mag_limits=(-7.5, 0),
+    luminosity_function=Luminosities("schechter", phi_star=0.013, M_star=-35.65, alpha=-1.25),
+    errors=ErrorLaw("velocity", sigma_kms=300),
+)
+STARS = Mock(
+    coordinate="pc",
+    true_range=(0, 5000),
+    area_deg2=20_626,
+    mag_limits=(4.0, 11.0),
+    disc=Disc(250, (30, 90)),
+    luminosity_function=Luminosities("gaussian", phi_star=0.01, M_star=5.5, sigma=1.2),
+    errors=ErrorLaw("photometric_parallax", sigma_mag=0.5, shrink=0.2, M_pivot=4),
+    spectra=Targeting(0.1),
+)
+M_EDGES = np.arange(-25, -13.9, 0.25)
+WHOLE = np.array([0, 0.6])
 
 
 @dataclass(frozen=True)
@@ -110,3 +161,15 @@ class Drawn:
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def law_of(drawn):
+    """The kernel that a user who knew the mock's error law would give."""
+    law, geometry = drawn.mock.errors, drawn.survey.geometry
+    return {
+        "exact": kernel.exact,
+        "gamma": lambda: kernel.gamma(law.shape, geometry),
+        "gaussian": lambda: kernel.gaussian(law.sigma, times_one_plus_z=law.times_one_plus_z),
+        "lognormal": lambda: kernel.lognormal(law.sigma_mag, geometry),
+        "velocity": lambda: kernel.velocity(law.sigma_kms),
+    }[law.model]()
