@@ -8,6 +8,23 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _strictly((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _strictly((yield))
+
+
+def _strictly(report):
+    """CI has all that the tests need, so there a skip is a failure."""
+    if report.skipped and os.environ.get("CI") and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"No skips in CI. {report.longrepr[-1]}"
+    return report
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     folder = os.environ.get("ZUNFOLD_DATA")

@@ -1,4 +1,5 @@
-import os
+import atexit
+import shlex
 import sys
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from zunfold.pipeline.workspace import Workspace
 # `zunfold run` has planned the jobs already, and so has the process that submits to a cluster.
 workspace = Workspace.inherited()
 PLANNED_HERE = workspace is None
+if PLANNED_HERE and workflow.remote_exec:
+    sys.exit("Error: this executor must pass on its environment variables to the jobs.")
 if PLANNED_HERE:
     try:
         workspace = Workspace.open(
@@ -19,9 +22,9 @@ if PLANNED_HERE:
         sys.exit(f"Error: {error}")
 
 WORK = workspace.path_for_snakemake()
-# The interpreter is not written into the command, whose every change Snakemake would act on.
-os.environ["ZUNFOLD_PYTHON"] = sys.executable
-RUN_JOB = '"$ZUNFOLD_PYTHON" -P -m zunfold.pipeline.runner {output:q} {log:q}'
+# This very interpreter, since its environment may not be activated.
+PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
+RUN_JOB = f"{PYTHON} -P -m zunfold.pipeline.runner {{output:q}} {{log:q}}"
 
 
 wildcard_constraints:
@@ -52,4 +55,5 @@ def doubling(first):
 
 def conclude(succeeded):
     if PLANNED_HERE:
-        closing.conclude(workspace, succeeded=succeeded)
+        # At exit, so that it comes after Snakemake's own last words.
+        atexit.register(closing.conclude, workspace, succeeded=succeeded)

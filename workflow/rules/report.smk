@@ -5,9 +5,9 @@ rule report:
     output:
         report(
             directory(folder_of("report")),
-            htmlindex="report.html",
+            patterns=["{page}.html"],
             category="{sample}",
-            labels={"result": "report"},
+            labels={"result": "{page}"},
         ),
     log:
         log_of("report"),

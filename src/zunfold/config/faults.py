@@ -35,7 +35,9 @@ def explain(hint: Any, value: Any, path: tuple[str, ...] = ()) -> str:
     chosen = _meant(fitting, value)
     if chosen is None:
         models = [name for branch in fitting for name in _models(branch)]
-        return f"{where}.model: unknown model {value['model']!r}.{suggestion(value['model'], models)}"
+        return (
+            f"{where}.model: unknown model {value['model']!r}.{suggestion(value['model'], models)}"
+        )
 
     for key in value if _fields(chosen) else ():
         if key not in _fields(chosen):

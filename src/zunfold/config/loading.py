@@ -42,7 +42,9 @@ _Loader.add_implicit_resolver(
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _LARGEST_BYTES:
-            raise InputError(f"{path} is too large for a config. For a catalog, try `zunfold init`.")
+            raise InputError(
+                f"{path} is too large for a config. For a catalog, try `zunfold init`."
+            )
         content = yaml.load(path.read_bytes(), _Loader)
     except OSError as error:
         raise InputError(f"{path}: cannot read the config: {error.strerror}.") from None

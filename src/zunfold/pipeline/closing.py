@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from zunfold.pipeline.files import read_json
-from zunfold.pipeline.tasks import FAULT_MARK
+from zunfold.pipeline.tasks import FAULT_MARK, RECORD, TIMES
 from zunfold.pipeline.workspace import Workspace
 
 _MOST_FAULTS = 3
@@ -22,9 +22,24 @@ def conclude(workspace: Workspace, *, succeeded: bool) -> None:
     unfinished = workspace.unfinished()
     if not unfinished:
         workspace.prune()
+        with suppress(OSError):
+            (workspace.work / TIMES).write_text(_times(workspace), encoding="utf-8")
     for task in workspace.tasks.values():
         if task.stage == "publish" and task not in unfinished:
             print(_summary(task.sample, Path(task.details["destination"])), flush=True)
+
+
+def _times(workspace: Workspace) -> str:
+    """What each stage took when it last ran, summed over its jobs."""
+    records: dict[tuple[str, str], list[dict]] = {}
+    for task in workspace.tasks.values():
+        record = read_json(workspace.work / task.folder / RECORD)
+        records.setdefault((task.sample, task.stage), []).append(record)
+    lines = ["sample\tstage\tjobs\tseconds\tcpu_seconds\n"]
+    for (sample, stage), jobs in records.items():
+        wall, cpu = (sum(job.get(key, 0) for job in jobs) for key in ("seconds", "cpu_seconds"))
+        lines.append(f"{sample}\t{stage}\t{len(jobs)}\t{wall:.2f}\t{cpu:.2f}\n")
+    return "".join(lines)
 
 
 def _summary(name: str, folder: Path) -> str:

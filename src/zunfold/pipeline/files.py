@@ -4,7 +4,9 @@ import glob
 import hashlib
 import json
 import os
-from collections.abc import Container, Iterable, Mapping
+import sys
+import time
+from collections.abc import Collection, Container, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +16,8 @@ from zunfold.errors import InputError
 FEWEST_GROUP_BITS = 3
 MOST_FILES_IN_GROUP = 256
 MOST_BYTES_IN_GROUP = 2**30
+_SLOW_BYTES = 5e9
+_COARSEST_TICK_NS = 10**9
 
 
 def find(pattern: str, folder: Path, *, but: Container[Path] = ()) -> dict[str, Path]:
@@ -78,20 +82,25 @@ class Checksums:
 
     def __init__(self, known: Mapping[str, list]) -> None:
         self.known = dict(known)
+        self.old_ns = time.time_ns() - _COARSEST_TICK_NS
 
-    def of(self, paths: Iterable[Path]) -> list[tuple[list[int], str]]:
+    def of(self, paths: Collection[Path]) -> list[tuple[list[int], str]]:
         """The stamp and checksum of each file."""
-        with ThreadPoolExecutor(8) as threads:
-            return list(threads.map(self._of, paths))
-
-    def _of(self, path: Path) -> tuple[list[int], str]:
         try:
-            now = stamp(path)
-            if self.known.get(str(path), [None])[0] != now:
-                self.known[str(path)] = [now, sha256(path)]
+            stamps = {str(path): stamp(path) for path in paths}
+            new = [name for name, at in stamps.items() if self.known.get(name, [None])[0] != at]
+            if (size := sum(stamps[name][0] for name in new)) > _SLOW_BYTES:
+                print(f"Taking checksums of {size / 1e9:,.0f} GB of new files.", file=sys.stderr)
+            with ThreadPoolExecutor(8) as threads:
+                for name, checksum in zip(new, threads.map(sha256, map(Path, new)), strict=True):
+                    self.known[name] = [stamps[name], checksum]
         except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}.") from None
-        return now, self.known[str(path)][1]
+            raise InputError(f"cannot read {error.filename}: {error.strerror}.") from None
+        return [(stamps[str(path)], self.known[str(path)][1]) for path in paths]
+
+    def settled(self) -> dict[str, list]:
+        """Those worth keeping: a file just written could change again and keep its stamp."""
+        return {name: pair for name, pair in self.known.items() if pair[0][2] < self.old_ns}
 
 
 def groups(sizes: Mapping[str, int]) -> list[list[str]]:

@@ -1,6 +1,8 @@
 """`zunfold run`: plan the jobs, hand them to Snakemake, and say how it went."""
 
 import io
+import logging
+import re
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -30,10 +32,13 @@ def launch(config: Path, options: Sequence[str]) -> int:
         overrides = snakemake.parse_config(arguments.config)
     except ValueError as error:
         raise InputError(f"--config: {error}") from None
+    if arguments.executor not in (None, "local", "dryrun", "touch"):
+        _check_paths_for_cluster(Path(arguments.directory or "").absolute())
     workspace = Workspace.open([config, *map(Path, arguments.configfile or [])], overrides)
     is_query = any(getattr(arguments, name, None) for name in _QUERIES)
     if not (is_query or arguments.verbose or arguments.printshellcmds or arguments.quiet):
         logger.addFilter(Progress(workspace.tasks))
+    logging.raiseExceptions = False  # on a full disk, every line of Snakemake's log would fail
     try:
         succeeded = snakemake.args_to_api(arguments, parser)
     except Exception as error:
@@ -42,6 +47,21 @@ def launch(config: Path, options: Sequence[str]) -> int:
     if not is_query:
         conclude(workspace, succeeded=succeeded)
     return 0 if succeeded else 1
+
+
+def _check_paths_for_cluster(folder: Path) -> None:
+    """Snakemake's executors put these paths into shell commands without quoting them fully."""
+    if re.search(r"""['"`$\\\n]""", str(folder)):
+        raise InputError(
+            f"cluster jobs cannot start in {folder}, whose path has a quote, a backslash or a "
+            "dollar sign. Start from another folder: the config and results can stay here."
+        )
+    for path in (sys.executable, str(project_folder())):
+        if not re.fullmatch(r"[\w@%+=:,./-]+", path):
+            raise InputError(
+                f"cluster jobs cannot use {path}. Install zunfold in a folder whose path has no "
+                "spaces or special characters."
+            )
 
 
 def _parse(options: Sequence[str]) -> tuple[ArgumentParser, Namespace]:
@@ -61,9 +81,10 @@ def _parse(options: Sequence[str]) -> tuple[ArgumentParser, Namespace]:
         if not stop.code:
             raise
         # Leave out the hundred lines of usage.
-        raise InputError(
-            said.getvalue().rpartition("error: ")[2].strip() or "bad options."
-        ) from None
+        cause = re.split("[Ee]rror: ", said.getvalue())[-1]
+        raise InputError(cause.strip() or "bad options.") from None
+    except Exception as error:  # of many kinds, from a bad value or profile
+        raise InputError(str(error)) from None
     if arguments.cores is None and arguments.jobs is None:
         arguments.cores = snakemake.parse_cores("all")
     return parser, arguments

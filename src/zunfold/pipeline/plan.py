@@ -144,6 +144,7 @@ class _SamplePlan:
             merged = [self.add("merge_relations", {"counted": counted})]
             self.roles["relation_counts"] = _within(merged, "counts")
             self.roles["relation_truth"] = _within(merged, "truth")
+            self.roles["relation_spectra"] = _within(merged, "spectra")
 
     def keeps_rows(self) -> bool:
         """Whether any stage needs the objects themselves, and not only their counts."""
@@ -191,8 +192,7 @@ class _SamplePlan:
             if re.sub(r"(?s)^k_correction_.*", "k_correction", role) in needs.inputs:
                 inputs[role] = refs
         settings = visible_settings(self.config, self.name, needs.settings)
-        module = PACKAGE / "stages" / f"{stage}.py"
-        code = fingerprint(module) if module.exists() else ""
+        code = fingerprint(PACKAGE / "stages" / f"{stage}.py")
         key = _hash([self.name, settings, code, _identity(inputs), details])
         folder = f"{self.slug}/{stage}/{key}"
         read = self.users_files(inputs)

@@ -9,6 +9,9 @@ from zunfold.pipeline.tasks import Task
 # Job errors are among them, since the run's last lines give their causes.
 _REPLACED = ("job_info", "job_started", "job_finished", "job_error", "progress")
 
+_NEEDLESS = ("zunfold.pipeline.runner", "Look above for error", "At least one job did not")
+_OF_INTEREST = ("Nothing to be done", "Trying to restart", "SLURM", "Terminating", "Will exit")
+
 
 class Progress(logging.Filter):
     """A filter for Snakemake's logger."""
@@ -31,6 +34,13 @@ class Progress(logging.Filter):
             # The total includes the rule `all`, which does nothing.
             count = f"{fields['done']}/{max(fields['total'] - 1, fields['done'])}"
             print(f"[{count}] {self.finished.label}", file=sys.stderr, flush=True)
+        elif event == "job_error" and (said := fields.get("rule_msg")):
+            # What a cluster says of a job is in no log of ours.
+            task = self.started.get(fields["jobid"])
+            label = task.label if task else fields["rule_name"]
+            print(f"{label}: {said.partition('sbatch call:')[0].strip()}", file=sys.stderr)
         if record.levelno < logging.WARNING:
-            return text.startswith(("Nothing to be done", "Trying to restart")) or "SLURM" in text
-        return event not in _REPLACED and "zunfold.pipeline.runner" not in text
+            return any(words in text for words in _OF_INTEREST)
+        if text.startswith("Traceback"):
+            record.msg = f"Snakemake stopped: {text.strip().splitlines()[-1]}"
+        return event not in _REPLACED and not any(words in text for words in _NEEDLESS)

@@ -16,7 +16,7 @@ from typing import Any, TextIO
 
 from zunfold.config.loading import parse
 from zunfold.errors import InputError, TrustWarning
-from zunfold.pipeline.files import read_json, stamp
+from zunfold.pipeline.files import read_json, sha256, stamp
 from zunfold.pipeline.settings import visible_settings
 from zunfold.pipeline.tasks import (
     EVERY_FILE,
@@ -43,6 +43,8 @@ def main(folder: Path, log_path: Path) -> int:
             return 0
         except InputError as error:
             message = str(error)
+        except KeyboardInterrupt:
+            message = "interrupted. Run again to go on from here."
         except MemoryError:
             message = "the job ran out of memory. Give it more, or run fewer jobs at once."
         except OSError as error:
@@ -75,6 +77,7 @@ def run(folder: Path, log: TextIO) -> None:
             "facts": job.facts,
             "warnings": doubts,
             "seconds": time.perf_counter() - started,
+            "cpu_seconds": time.process_time(),  # Python's start included
         }
         # This fails, as it must, if a later run has cleared away part of the output.
         with (output / RECORD).open("r+") as file:
@@ -102,8 +105,25 @@ def _call(stage: str, job: Job, log: TextIO) -> list[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", TrustWarning)
         warnings.showwarning = show  # type: ignore[assignment]
-        importlib.import_module(f"zunfold.stages.{stage}").run(job)
+        module = importlib.import_module(f"zunfold.stages.{stage}")
+        _spare_pandas()
+        module.run(job)
     return doubts
+
+
+class _NoPandas:
+    def find_spec(self, name: str, *_: Any) -> None:
+        if name == "pandas":
+            raise ImportError(name)
+
+
+def _spare_pandas() -> None:
+    """Stop pyarrow from importing pandas just to look for its types: a third of a small job."""
+    if "pyarrow" in sys.modules and "pandas" not in sys.modules:
+        finder: Any = _NoPandas()
+        sys.meta_path.insert(0, finder)
+        sys.modules["pyarrow"].array([])  # it looks once, and again only if it needs pandas
+        sys.meta_path.remove(finder)
 
 
 def _job(
@@ -155,8 +175,10 @@ def _paths(ref: Ref, work: Path) -> list[Path]:
 
 def _check_unchanged(task: Task) -> None:
     for ref in (ref for refs in task.inputs.values() for ref in refs):
-        if ref.stamp and stamp(Path(ref.path)) != ref.stamp:
-            raise InputError(f"{ref.path} changed during the run. Run again.")
+        path = Path(ref.path)
+        # A stamp can differ though the content does not, as from one node of a cluster to another.
+        if ref.stamp and stamp(path) != ref.stamp and sha256(path) != ref.sha256:
+            raise InputError(f"{path} changed during the run. Run again.")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ A setting is `seed`, `cosmology` or a dotted path into the sample, where `*` is 
 mapping, and `*` alone is the whole sample. An input is a role in `Job.inputs`:
 
     counts, spectra, truth, rows       from the catalog
-    relation_counts, relation_truth    folders of counts
+    relation_counts, relation_truth, relation_spectra    folders of counts
     calibration                        the folder that `calibrate` wrote
     results, figures                   every file of the estimators' stages, and of `figures`
     k_correction, completeness, published    the user's tables; with k_correction come those
@@ -126,7 +126,7 @@ def relations(sample: Sample) -> Needs:
     return Needs(
         [*_survey_settings(sample), "size_relation", "relations"],
         [
-            *("relation_counts", "relation_truth", "counts", "calibration"),
+            *("relation_counts", "relation_truth", "relation_spectra", "counts", "calibration"),
             *("k_correction", "completeness"),
         ],
     )

@@ -13,6 +13,7 @@ from zunfold.pipeline.files import read_json
 
 WORK = ".work"  # in the folder of results
 PLAN = "plan.json"  # in the work folder
+TIMES = "times.tsv"  # in the work folder
 RECORD = ".record.json"  # in a job's folder
 MANIFEST = ".published.json"  # in a sample's folder of results
 FAULT_MARK = "Error: "  # in a job's log

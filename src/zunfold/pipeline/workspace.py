@@ -1,12 +1,14 @@
 """The work folder of a run: its lock, its plan, and the folders of its jobs."""
 
 import fcntl
+import hashlib
 import os
+import re
 import shutil
 import sys
 import uuid
-import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -43,7 +45,7 @@ class Workspace:
             work.mkdir(parents=True, exist_ok=True)
             _lock(work)
             workspace._discard_unsound()
-            write_json(work / _CHECKSUMS, checksums.known)
+            write_json(work / _CHECKSUMS, checksums.settled())
             write_json(work / PLAN, {"settings": settings, "tasks": list(tasks.values())})
         except OSError as error:
             raise InputError(
@@ -62,13 +64,16 @@ class Workspace:
         return cls(work, tasks_from_json(read_json(work / PLAN)["tasks"]))
 
     def path_for_snakemake(self) -> str:
-        """A path to the work folder without braces, which Snakemake would take for wildcards."""
+        """A path to the work folder in plain characters.
+
+        Snakemake takes braces for wildcards, and cluster plugins let a shell expand the rest.
+        """
         here = Path.cwd()
         path = self.work.relative_to(here) if self.work.is_relative_to(here) else self.work
-        if set("{}") & set(str(path)):
-            path = Path(".snakemake", f"work-{zlib.crc32(bytes(self.work)):08x}")
+        if not re.fullmatch(r"[\w./][\w./-]*", str(path)):
+            path = Path(".snakemake", f"work-{hashlib.sha256(bytes(self.work)).hexdigest()[:16]}")
             path.parent.mkdir(exist_ok=True)
-            if not path.is_symlink():
+            with suppress(FileExistsError):
                 path.symlink_to(self.work)
         return str(path)
 
