@@ -194,6 +194,8 @@ def _relations(sample: Sample) -> Iterator[str]:
         yield from _lacking(sample, f"relations.{name}", "columns.mag", "mag_limits", *sized)
         if name == "size_relation":
             yield "`size_relation` cannot name one of `relations`. Choose another name."
+        if f"_{name}".endswith(("_joint", "_means", "_truth", "_covariance", "_realisations")):
+            yield f"`relations.{name}` ends like the name of another table. Choose another name."
         if relation.observable not in sample.columns.observables:
             yield f"`relations.{name}` needs `{relation.observable}` in `columns.observables`."
     if (sample.size_relation or sample.relations) and sample.columns.error:

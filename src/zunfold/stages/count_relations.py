@@ -1,15 +1,16 @@
 """Count one group of files on the axes that each correlation needs."""
 
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
 from zunfold.counts import Counts
-from zunfold.estimators.relations.cells import count_cells
+from zunfold.estimators.relations.cells import DEX_STEP, count_cells
+from zunfold.estimators.relations.dependence import count_spectra
 from zunfold.stages.job import Job
 from zunfold.stages.tally import add_up
-from zunfold.tables.batches import length, read_batches, take
+from zunfold.tables.batches import Rows, length, read_batches, take
 from zunfold.tables.results import write_counts
 
 SIZE_RELATION = "size_relation"
@@ -17,32 +18,40 @@ SIZE_RELATION = "size_relation"
 
 def run(job: Job) -> None:
     """The facts are, for each correlation, how many rows it uses and how many it cannot."""
-    wanted: dict[str, tuple[dict[str, str], dict[str, Any]]] = {}
+    wanted: dict[str, tuple[dict[str, str], float]] = {}
     if job.sample.size_relation:
-        wanted[SIZE_RELATION] = ({"size": "size"}, {})
+        wanted[SIZE_RELATION] = ({"size": "size"}, DEX_STEP)
     for name, relation in job.sample.relations.items():
         sized = {"size": "size"} if relation.against == "size" else {}
         axes = sized | {"observable": f"observable_{relation.observable}"}
-        wanted[name] = (axes, {"step": relation.step})
-    for name, (axes, options) in wanted.items():
+        wanted[name] = (axes, relation.step)
+    for name, (axes, step) in wanted.items():
         job.facts[name] = {"used": 0, "lacking": 0}
-        for role, folder in (("rows", "counts"), ("true_rows", "truth")):
+        for role, folder in (("rows", "counts"), ("true_rows", "truth"), ("rows", "spectra")):
             if role in job.inputs:
-                counts = add_up(_counted(job, role, name, axes, options))
+                facts = job.facts[name] if folder == "counts" else {"used": 0, "lacking": 0}
+                counter = _spectra if folder == "spectra" else _cells
+                batches = _usable(job.inputs[role], axes, facts)
+                counts = add_up(counter(rows, axes, step) for rows in batches)
                 write_counts(job.output / folder / f"{name}.parquet", counts)
 
 
-def _counted(
-    job: Job, role: str, name: str, axes: dict[str, str], options: dict[str, Any]
-) -> Iterator[Counts]:
-    names = ["z_phot", "mag", "weight", "type", *axes.values()]
-    for batch in read_batches(job.inputs[role], names):
+def _usable(paths: list[Path], axes: dict[str, str], facts: dict[str, int]) -> Iterator[Rows]:
+    for batch in read_batches(paths, ["z_phot", "z_spec", "mag", "weight", "type", *axes.values()]):
         usable = np.all([np.abs(batch[column]) < 1e12 for column in axes.values()], axis=0)
         rows = take(batch, usable & (batch.get("size", 1) > 0))
-        if role == "rows":
-            job.facts[name]["used"] += length(rows)
-            job.facts[name]["lacking"] += length(batch) - length(rows)
-        own: dict[str, Any] = {axis: rows[column] for axis, column in axes.items()} | options
-        yield count_cells(
-            rows["z_phot"], rows["mag"], rows.get("weight"), kind=rows.get("type"), **own
-        )
+        facts["used"] += length(rows)
+        facts["lacking"] += length(batch) - length(rows)
+        yield rows
+
+
+def _cells(rows: Rows, axes: dict[str, str], step: float) -> Counts:
+    own = {axis: rows[column] for axis, column in axes.items()}
+    weight, kind = rows.get("weight"), rows.get("type")
+    return count_cells(rows["z_phot"], rows["mag"], weight, kind=kind, step=step, **own)
+
+
+def _spectra(rows: Rows, axes: dict[str, str], step: float) -> Counts:
+    quantity = rows[axes["observable"]] if "observable" in axes else np.log10(rows["size"])
+    kind = rows.get("type")
+    return count_spectra(rows["z_spec"], rows["z_phot"], rows["mag"], quantity, step, kind)

@@ -20,7 +20,7 @@ def run(job: Job) -> None:
                 f"`{name}` leaves out {lacking:,} of {used + lacking:,} rows, whose size or "
                 "observable is missing, or whose size is not positive. Other results include them."
             )
-        for kind in ("counts", "truth"):
+        for kind in ("counts", "truth", "spectra"):
             paths = [folder / kind / f"{name}.parquet" for folder in job.inputs["counted"]]
             if found := [path for path in paths if path.exists()]:
                 write_counts(job.output / kind / f"{name}.parquet", add_up(map(read_counts, found)))

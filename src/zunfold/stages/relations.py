@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from zunfold.arrays import floats
+from zunfold.arrays import Floats, floats
 from zunfold.config.base import edges_of
 from zunfold.config.relations import Relation, SizeRelation
+from zunfold.counts import Counts
 from zunfold.estimators.relations.correlation import Correlation, Summary, correlate
+from zunfold.estimators.relations.dependence import check_independence
 from zunfold.estimators.relations.line import PARAMETERS
 from zunfold.estimators.resampling import Estimate
 from zunfold.kernel import PerObject
@@ -42,20 +44,36 @@ def run(job: Job) -> None:
 def _correlate(part: Part, name: str, settings: SizeRelation | Relation) -> Correlation:
     job, kernel = part.job, part.kernel
     assert not isinstance(kernel, PerObject)  # the config's checks refuse it
-    truths = [folder / f"{name}.parquet" for folder in job.inputs.get("relation_truth", [])]
+    counts, truth, spectra = (_read(part, role, name) for role in ("counts", "truth", "spectra"))
+    assert counts is not None
+    if spectra and part.errors.model != "exact":
+        quantity = f"`{settings.observable}`" if isinstance(settings, Relation) else "the size"
+        check_independence(spectra, quantity)
     return correlate(
-        part.own(read_counts(job.inputs["relation_counts"][0] / f"{name}.parquet")),
+        counts,
         survey_of(job, part),
         None if part.errors.model == "exact" else kernel,
         kernels=part.kernels,
         M_pivot=settings.M_pivot,
         M_edges=floats(edges_of(settings.M_bins)) if settings.M_bins else None,
         z_phot_range=part.z_phot_range,
+        z_phot_values=_template_grid(part.counts),
         surface_brightness=isinstance(settings, Relation) and settings.surface_brightness,
-        truth=next((part.own(read_counts(path)) for path in truths if path.exists()), None),
+        truth=truth,
         realisations=job.sample.realisations,
         rng=part.rng(name),
     )
+
+
+def _template_grid(counts: Counts) -> Floats | None:
+    values = counts.marginal("z").bounds("z")[0]
+    return None if np.array_equal(counts.between_values(values), values) else values
+
+
+def _read(part: Part, role: str, name: str) -> Counts | None:
+    folder = part.job.input(f"relation_{role}")
+    path = folder and folder / f"{name}.parquet"
+    return part.own(read_counts(path)) if path and path.exists() else None
 
 
 def _write(

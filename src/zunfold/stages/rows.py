@@ -34,7 +34,10 @@ def write_rows(job: Job, batches: Iterable[Rows]) -> None:
                 sieve.select(inside, "outside z_phot_range")
             if "z_spec" in batch:
                 spectra.write(_spectra(batch, sieve.kept & is_catalog))
-                del batch["z_spec"]
+            z_spec = batch.pop("z_spec", None)
+            if any(name.startswith(("size", "observable_")) for name in batch):
+                # The correlations test on the spectra whether the errors depend on these.
+                batch["z_spec"] = np.zeros(length(batch)) if z_spec is None else z_spec
             if not is_catalog:
                 continue
             used = take(batch, sieve.kept)

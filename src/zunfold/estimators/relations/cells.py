@@ -10,6 +10,8 @@ from zunfold.errors import InputError
 DEX_STEP = 0.02
 # Noisy redshifts of zero or less share the one cell that holds this value.
 NEAREST = 1e-7
+# A value that rounding left this fraction of a cell below an edge counts as on it.
+NUDGE = 1e-4
 
 
 def count_cells(
@@ -48,7 +50,7 @@ def count_cells(
     if np.any(weights < 0):
         raise InputError("Some weights are negative. Drop those objects first.")
     cells = {
-        name: np.floor(values / width + 1e-4).astype(np.intp)
+        name: np.floor(values / width + NUDGE).astype(np.intp)
         for name, (values, width) in axes.items()
     }
     steps = {name: width for name, (_, width) in axes.items()}

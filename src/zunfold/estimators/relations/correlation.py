@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from zunfold.arrays import Floats
+from zunfold.arrays import Floats, floats
 from zunfold.counts import Counts
 from zunfold.errors import InputError, warn
 from zunfold.estimators.relations.grid import positive
@@ -16,6 +17,8 @@ from zunfold.survey import Survey
 
 FEWEST_OBJECTS = 20
 FEWEST_FOR_A_MEAN = 10
+# The test of the fit ignores the noise of the kernel and of n(m, z), which misplace up to 2%.
+_TOLERATED = 0.03
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Summary:
     joint: Estimate
     y_given_x: Estimate
     x_given_y: Estimate
+    slope_excess: Estimate
+    """The slope, less that of a fit which does not assume Gaussian scatter."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +56,9 @@ def correlate(
     *,
     kernels: Sequence[Kernel] = (),
     M_pivot: float = -21,
-    M_edges: Floats | None = None,
+    M_edges: ArrayLike | None = None,
     z_phot_range: tuple[float, float] = UNCUT,
+    z_phot_values: ArrayLike | None = None,
     surface_brightness: bool = False,
     truth: Counts | None = None,
     realisations: int = 100,
@@ -61,6 +67,7 @@ def correlate(
     """Estimate the correlation in `counts`, from `count_cells`. No kernel means exact distances.
 
     `kernels` are realisations of a calibrated kernel, and `z_phot_range` is a cut on z_phot.
+    `z_phot_values` are those that z_phot takes, if it comes from a grid of templates.
     `truth`, the same objects at their true distances, is only summarised beside the estimates.
     The survey's area does not matter.
     """
@@ -71,6 +78,7 @@ def correlate(
         )
     unit = counts.unit
     counts = _scaled(counts, unit)
+    M_edges = None if M_edges is None else floats(M_edges)
     problem = Problem(
         counts,
         survey,
@@ -79,6 +87,7 @@ def correlate(
         M_pivot,
         M_edges,
         z_phot_range,
+        None if z_phot_values is None else np.unique(floats(z_phot_values)),
         surface_brightness,
     )
     rng = np.random.default_rng(rng)
@@ -88,16 +97,16 @@ def correlate(
         for index in range(realisations):
             drawn = replace(source, weight=resample(source.weight, source.variance, rng))
             outcomes.append(solve(drawn, kernels[index % len(kernels)] if kernels else None))
-        lines, joints, y_means, x_means = map(np.array, zip(*outcomes, strict=True))
-        line, joint, y_given_x, x_given_y = (
-            Estimate(stack[0], stack[1:]) for stack in (lines, joints * unit, y_means, x_means)
-        )
+        lines, joints, y_means, x_means, excesses = map(np.array, zip(*outcomes, strict=True))
+        stacks = lines, joints * unit, y_means, x_means, excesses
+        line, joint, y_given_x, x_given_y, excess = (Estimate(s[0], s[1:]) for s in stacks)
         objects = joints[0] * source.total / source.variance.sum()
         return Summary(
             line,
             joint,
             y_given_x.only(objects.sum(axis=1) >= FEWEST_FOR_A_MEAN),
             x_given_y.only(objects.sum(axis=0) >= FEWEST_FOR_A_MEAN),
+            excess,
         )
 
     raw = summary(counts, lambda drawn, _: problem.raw(drawn))
@@ -120,11 +129,18 @@ def _warn_of_doubts(problem: Problem, counts: Counts, corrected: Summary) -> Non
             f"{lost:.1%} of the objects have a noisy distance that the error model rules out. They "
             "count as objects of unknown distance. Check `errors`, or calibrate on spectra."
         )
-    if (misfit := problem.misfit(counts)).is_poor:
+    if (misfit := problem.misfit(counts)).is_poor and misfit.misplaced > _TOLERATED:
         warn(
-            "Poor fit: a straight line with Gaussian scatter, folded through the errors, does not "
-            f"give the observed distribution ({misfit}), so the line's errors are too small. "
-            "Check `errors`, and see in the means whether the relation is curved."
+            "Poor fit: a straight line in luminosity with Gaussian scatter, folded through the "
+            f"errors, does not give the observed distribution ({misfit}). The results may be off "
+            "by more than their errors. Check `errors`, and whether the means lie on a curve."
+        )
+    excess, slope = corrected.slope_excess, corrected.line.value[0]
+    if abs(excess.value) > max(3.5 * float(excess.error), corrected.line.error[0], 0.003):
+        warn(
+            f"The slope is {slope:.3f} if the scatter is Gaussian, and {slope - excess.value:.3f} "
+            "if its shape is left free: outliers may be taken for distance errors. Count the "
+            "difference as an error, and check `errors`."
         )
     name, (_, _, scatter) = list(problem.model.lines.items())[-1]
     if name == "observable" and counts.steps[name] > 1.5 * scatter:

@@ -5,13 +5,13 @@ measured quantity. The noisy bins are the true ones, with an open bin added at e
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from zunfold.arrays import Floats, Ints, centres, ratio
 from zunfold.counts import Counts
-from zunfold.estimators.relations.cells import NEAREST
+from zunfold.estimators.relations.cells import NEAREST, NUDGE
 from zunfold.kernel import Kernel
 from zunfold.survey import Survey
 
@@ -40,7 +40,7 @@ class Axis:
         return self.values[:, None] + self.offsets
 
     def shares(self, edges: Floats) -> Floats:
-        """The share [j, cell, bin] of a cell in each intrinsic bin, with an open bin at each end."""
+        """The share [j, cell, bin] of a cell in each intrinsic bin, the outermost being open."""
         width = np.hypot(self.width, self.offset_widths)[:, None, None]
         below = np.clip((edges - self.intrinsic.T[..., None]) / width + 0.5, 0, 1)
         return np.diff(below, prepend=0, append=1)
@@ -60,11 +60,14 @@ class Grid:
     def M(self) -> Floats:
         return self.axes["mag"].intrinsic
 
+    def noisy_bin(self, counts: Counts) -> Ints:
+        return np.clip(counts.cells["log_z"] - self.first + 1, 0, len(self.edges))
+
     def fill(self, counts: Counts) -> Floats:
         """The counts as [a, i, ...]."""
         index = [axis.index(counts.cells[name]) for name, axis in self.axes.items()]
         shape = [len(axis.runs) for axis in self.axes.values()]
-        index.insert(1, np.clip(counts.cells["log_z"] - self.first + 1, 0, len(self.edges)))
+        index.insert(1, self.noisy_bin(counts))
         shape.insert(1, len(self.edges) + 1)
         flat = np.bincount(np.ravel_multi_index(index, shape), counts.weight, np.prod(shape))
         return flat.reshape(shape).astype(float)
@@ -86,6 +89,7 @@ def make_grid(
     offsets: Mapping[str, Offset],
     widths: Mapping[str, float],
     z_range: tuple[float, float],
+    z_values: Floats | None,
 ) -> Grid:
     """A grid for `counts`, whose cells are at most `widths` wide unless there are too many."""
     step = counts.steps["log_z"]
@@ -115,8 +119,15 @@ def make_grid(
     bounds = np.clip((mag.runs + np.array([[0], [1]])) * mag.width, *survey.mag_limits)
     magnitudes = np.maximum(bounds[1] - bounds[0], 1e-3)[:, None]
     volume = magnitudes * survey.shell_volumes(edges) * survey.detected(mag.values[:, None], z)
-    observed_edges = np.clip(np.r_[-np.inf, edges, np.inf], *z_range)
-    return Grid(first, edges, observed_edges, axes, volume)
+    grid = Grid(first, edges, np.clip(np.r_[-np.inf, edges, np.inf], *z_range), axes, volume)
+    if z_values is None:
+        return grid
+    # A bin that holds one of the values stands for all that was rounded to it.
+    middles = np.r_[-np.inf, centres(z_values), np.inf]
+    inner = middles[np.searchsorted(z_values, edges * 10 ** (-NUDGE * step))]
+    moved = np.clip(np.r_[-np.inf, inner, np.inf], *z_range)
+    keeps_all = np.all((moved[1:] > moved[:-1])[grid.noisy_bin(counts)])
+    return replace(grid, observed_edges=moved) if keeps_all else grid
 
 
 def centres_within(counts: Counts, survey: Survey) -> Floats:

@@ -45,6 +45,11 @@ def fold(matrix: Floats, cells: Floats) -> Floats:
     return folded.reshape(*folded.shape[:2], *cells.shape[2:])
 
 
+def excess(observed: Floats, response: Floats, expected: Floats) -> Floats:
+    """Observed over expected counts, averaged over where each true cell's objects are seen."""
+    return fold(response.transpose(0, 2, 1), observed / (expected + 1e-100))
+
+
 def _iterates(
     observed: Floats, response: Floats, start: Floats, binning: Binning
 ) -> Iterator[tuple[Floats, Floats]]:
@@ -57,9 +62,9 @@ def _iterates(
     factor, true = np.ones_like(seen), start
     while True:
         expected = fold(response, true)
-        excess = fold(response.transpose(0, 2, 1), observed / (expected + 1e-100))
-        yield expected, true * excess
-        factor = factor * ratio(binning.collect(start * excess), seen)
+        gain = excess(observed, response, expected)
+        yield expected, true * gain
+        factor = factor * ratio(binning.collect(start * gain), seen)
         true = start * binning.spread(factor)
 
 

@@ -82,6 +82,15 @@ def shared_scatter(observed: Floats, distances: Floats, first: Floats, second: F
     return float((products - np.sum(observed.sum(axis=(2, 3)) * spread)) / observed.sum())
 
 
+def moment_slope(grid: Grid, name: str, observed: Floats, distances: Floats) -> float:
+    """The slope of the mean y on the mean luminosity at each (m, z_e), whatever the scatter."""
+    axis, number = grid.axes[name], observed.sum(axis=-1)
+    luminosity = -0.4 * (distances @ grid.M[..., None])[..., 0]
+    luminosity -= np.average(luminosity, weights=number)
+    y_sums = observed @ axis.values + number * (distances @ axis.offsets)
+    return float(ratio(np.sum(luminosity * y_sums), np.sum(number * luminosity**2), np.nan))
+
+
 def likeliest_line(
     grid: Grid, name: str, observed: Floats, distances: Floats, start: Floats, M_pivot: float
 ) -> Floats:

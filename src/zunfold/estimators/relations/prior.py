@@ -54,11 +54,12 @@ class PriorModel:
 
         def evaluate(coefficients: Floats) -> tuple[float, Floats, Floats]:
             shares = self._shares(coefficients, response)
-            # The floor keeps a stray object that the kernel cannot explain from steering the fit.
-            chance = (response @ shares[..., None])[..., 0] + 1e-9
+            chance = (response @ shares[..., None])[..., 0]
             slopes = response @ (shares[..., None] * self.basis)
             slopes -= chance[..., None] * slopes.sum(axis=1, keepdims=True)
             slopes = slopes.reshape(chance.size, -1)
+            # The floor keeps a stray object that the kernel cannot explain from steering the fit.
+            chance += 1e-9
             # Where the model falls far short, the expected information would give wild steps.
             excess = observed / chance
             pull = self.penalty @ coefficients

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from zunfold.arrays import Floats, floats, ratio
+from zunfold.arrays import Floats, ratio
 from zunfold.counts import Counts
 from zunfold.estimators.goodness import Misfit, misfit
 from zunfold.estimators.relations.averages import inverse_volumes, mean_in_bins, weighted_line
 from zunfold.estimators.relations.grid import Offset, make_grid
-from zunfold.estimators.relations.joint import Binning, best_iteration, deconvolve, fold
+from zunfold.estimators.relations.joint import Binning, best_iteration, deconvolve, excess, fold
 from zunfold.estimators.relations.line import (
     gaussian_chances,
     likeliest_line,
+    moment_slope,
     raw_line,
     residuals,
     shared_scatter,
@@ -23,13 +25,20 @@ from zunfold.estimators.resampling import resample
 from zunfold.kernel import Kernel, exact
 from zunfold.survey import Survey
 
-# The line, the joint counts, the mean y in bins of x, and the mean x in bins of y.
-Outcome = tuple[Floats, Floats, Floats, Floats]
 _M_STEP = 0.25
 _MOST_BINS = 36
 _FLOOR = 1e-5
 # A bin of M is within the default range if it holds this many objects, known to this fraction.
 _FEWEST_IN_BIN, _LOOSEST_BIN, _PILOTS = 10, 0.3, 12
+
+
+class Outcome(NamedTuple):
+    line: Floats
+    joint: Floats
+    y_given_x: Floats
+    x_given_y: Floats
+    slope_excess: float = 0
+    """The likeliest slope, less one that does not assume Gaussian scatter."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,12 @@ def _offsets(counts: Counts, survey: Survey, surface_brightness: bool) -> dict[s
     return {name: offset for name, offset in offsets.items() if name in counts.cells}
 
 
+def _distances(response: Floats, prior: Floats) -> Floats:
+    """p(z | m, z_e), as [a, i, j]."""
+    both = response * prior[:, None]
+    return ratio(both, both.sum(axis=-1, keepdims=True))
+
+
 def _round_edges(low: float, high: float, unit: float) -> Floats:
     step = unit * max(np.ceil((high - low) / unit / _MOST_BINS), 1)
     return (np.arange(np.floor(low / step), np.floor(high / step) + 2) * step).round(12)
@@ -70,25 +85,27 @@ class Problem:
         M_pivot: float,
         M_edges: Floats | None,
         z_range: tuple[float, float],
+        z_values: Floats | None,
         surface_brightness: bool,
     ) -> None:
         self.survey, self.M_pivot = survey, M_pivot
         self.offsets = _offsets(counts, survey, surface_brightness)
         self.names = list(self.offsets)[1:]
         lines = {name: self._raw_line(counts, name) for name in self.names}
-        coarse = len(self.names)
         widths = {name: line[2] * 0.45 for name, line in lines.items()}
-        self.grid = make_grid(counts, survey, self.offsets, widths | {"mag": 0.1 * coarse}, z_range)
+        widths["mag"] = 0.1 * len(self.names)
+        self.grid = make_grid(counts, survey, self.offsets, widths, z_range, z_values)
         self.prior_model = prior_model(self.grid)
         self.response = self.grid.response(kernel)
 
         observed = self.grid.fill(counts)
         self.model = self._fit(observed, self.response, _Model(None, np.zeros(0), lines))
-        self.edges = self._edges(self._measured(counts, kernels) if M_edges is None else M_edges)
+        start = self._start(self.model)
+        self.edges = {"mag": self._measured(counts, kernels) if M_edges is None else M_edges}
+        true = start * excess(observed, self.response, fold(self.response, start))
+        self.edges |= {name: self._spanning(name, true) for name in self.names}
         self.binning = Binning([self.grid.axes[name].shares(e) for name, e in self.edges.items()])
-        self.iterations = best_iteration(
-            observed, self.response, self._start(self.model), self.binning
-        )
+        self.iterations = best_iteration(observed, self.response, start, self.binning)
         self._weights = self._inverse_volumes(self.response)
         self._raw_weights = self._inverse_volumes(self.grid.response(exact()))
 
@@ -107,8 +124,11 @@ class Problem:
         observed = self.grid.fill(counts)
         model = self._fit(observed, response, self.model)
         true = deconvolve(observed, response, self._start(model), self.binning, self.iterations)
-        line = model.lines[self.names[0]] if len(self.names) == 1 else None
-        return self._outcome(true, weights, line)
+        if len(self.names) > 1:
+            return self._outcome(true, weights, None)
+        [(name, line)] = model.lines.items()
+        check = moment_slope(self.grid, name, observed, _distances(response, model.prior))
+        return self._outcome(true, weights, line)._replace(slope_excess=line[0] - check)
 
     def unexplained(self, counts: Counts) -> float:
         """The fraction of the objects at noisy distances that the kernel all but rules out."""
@@ -137,8 +157,7 @@ class Problem:
     def _fit(self, observed: Floats, response: Floats, start: _Model) -> _Model:
         quantities = range(2, observed.ndim)
         prior = self.prior_model.fit(observed.sum(tuple(quantities)), response, start.coefficients)
-        both = response * prior.counts[:, None]
-        distances = ratio(both, both.sum(axis=-1, keepdims=True))
+        distances = _distances(response, prior.counts)
         lines = {}
         for axis, (name, line) in zip(quantities, start.lines.items(), strict=True):
             own = observed.sum(tuple(other for other in quantities if other != axis))
@@ -192,14 +211,15 @@ class Problem:
             high += 1
         return _round_edges(edges[low], edges[high], _M_STEP)
 
-    def _edges(self, M_edges: Floats) -> dict[str, Floats]:
-        edges = {"mag": floats(M_edges)}
-        for name, (slope, intercept, scatter) in self.model.lines.items():
-            ends = intercept - 0.4 * slope * (edges["mag"][[0, -1]] - self.M_pivot)
-            width = self.grid.axes[name].width
-            margin = 4 * max(scatter, width)
-            edges[name] = _round_edges(ends.min() - margin, ends.max() + margin, width)
-        return edges
+    def _spanning(self, name: str, true: Floats) -> Floats:
+        """Bins of one quantity that hold all but the wildest of the objects `[a, j, ...]`."""
+        axis, own = self.grid.axes[name], 2 + self.names.index(name)
+        number = true.sum(tuple({*range(true.ndim)} - {1, own}))
+        low, high = np.quantile(
+            axis.intrinsic.T, [5e-4, 1 - 5e-4], weights=number, method="inverted_cdf"
+        )
+        margin = max(self.model.lines[name][2], axis.width)
+        return _round_edges(low - margin, high + margin, axis.width)
 
     def _inverse_volumes(self, response: Floats) -> Floats:
         return inverse_volumes(self.grid, response, self.edges["mag"][[0, -1]])
@@ -215,7 +235,7 @@ class Problem:
         else:
             objects = np.moveaxis(true, 1, 0)
             density = objects * weights.T[..., None]
-        return (
+        return Outcome(
             line,
             Binning(shares).collect(np.moveaxis(objects, 0, 1))[1:-1, 1:-1],
             mean_in_bins(density, shares[0], y),
