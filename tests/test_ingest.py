@@ -287,6 +287,27 @@ def test_bounds_on_memory_do_not_depend_on_the_batches(seed):
     assert_same(summed, count(rows["z_phot"], z_step=4))
 
 
+@given(seed=st.integers(0, 1000))
+def test_cells_of_the_error_widen_before_those_of_z(seed):
+    table = survey(5000)
+    rows = {"z_phot": table["zp"], "error": np.log(table["r"])}
+
+    def counted_with(rows, step, z_step=1):
+        return count(rows["z_phot"], extra={"error": (rows["error"], step)}, z_step=z_step)
+
+    for step, z_step in ((0.08, 1), (0.16, 4)):
+        expected = counted_with(rows, step, z_step)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(tally, "MOST_CELLS", len(expected.weight) + 5)
+            summed = tally.add_up(counted_with(batch, 0.02) for batch in batches_of(rows, seed))
+        assert dict(summed.steps) == {"z": z_step, "error": step}
+        assert summed.total == 5000
+        assert summed.centres("error") @ summed.weight == pytest.approx(
+            rows["error"].sum(), abs=4 * step * (5000 / 12) ** 0.5
+        )
+        assert_same(summed.marginal("z"), expected.marginal("z"))
+
+
 def test_lots_are_uniform_on_rounded_values_and_blind_to_precision():
     z = np.arange(20_000) / 1e4
     drawn = lots([z], 0)

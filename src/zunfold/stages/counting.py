@@ -65,13 +65,14 @@ class Counting:
         return True
 
     def _empty_box(self) -> None:
-        if self._box:
-            occupied = np.flatnonzero(self._sums[0] > 0)
+        if not self._box:
+            return
+        for occupied in np.array_split(np.flatnonzero(self._sums[0] > 0), 8):
             offsets = np.unravel_index(occupied, [len(span) for span in self._box.values()])
             spans = zip(self._box.items(), offsets, strict=True)
             cells = {axis: span.start + offset for (axis, span), offset in spans}
             self._tally.add(_counts(cells, [sums[occupied] for sums in self._sums]))
-            self._box = {}
+        self._box, self._sums = {}, []
 
 
 def _counts(cells: dict[str, Ints], sums: list[Floats]) -> Counts:

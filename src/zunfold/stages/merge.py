@@ -97,7 +97,7 @@ def _check_counts(job: Job, counts: Counts) -> None:
         warn(
             f"To bound memory, distances are counted in cells {counts.steps['z']:.0f} times wider "
             f"than usual: up to {counts.steps['z'] / 2:g}% of the distance. Errors smaller than "
-            "that are not resolved. Fewer types, or a narrower range of errors, would avoid this."
+            "that are not resolved. Fewer types, or no `columns.error`, would avoid this."
         )
 
 
