@@ -22,6 +22,14 @@ def inverse_volumes(grid: Grid, response: Floats, M_range: Floats) -> Floats:
     return ratio(inside, np.interp(grid.M, centres(edges), volumes))
 
 
+def sharp_shares(axis: Axis, edges: Floats) -> Floats:
+    """Shares extrapolated to cells of no width, whose blur would tilt a mean on a steep slope.
+
+    Rounding to a cell and spreading over it each add a variance u. The wider shares add 4u in all.
+    """
+    return 2 * axis.shares(edges) - axis.shares(edges, blur=np.sqrt(3))
+
+
 def mean_in_bins(density: Floats, shares: Floats, other: Axis) -> Floats:
     """The mean of `other` in each closed bin of `shares`. `density` is [j, binned cell, other]."""
     sums = (density * other.intrinsic.T[:, None]).sum(axis=-1), density.sum(axis=-1)

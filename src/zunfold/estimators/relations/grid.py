@@ -39,9 +39,9 @@ class Axis:
         """The intrinsic value of each cell at each true distance, as [cell, j]."""
         return self.values[:, None] + self.offsets
 
-    def shares(self, edges: Floats) -> Floats:
+    def shares(self, edges: Floats, blur: float = 1) -> Floats:
         """The share [j, cell, bin] of a cell in each intrinsic bin, the outermost being open."""
-        width = np.hypot(self.width, self.offset_widths)[:, None, None]
+        width = blur * np.hypot(self.width, self.offset_widths)[:, None, None]
         below = np.clip((edges - self.intrinsic.T[..., None]) / width + 0.5, 0, 1)
         return np.diff(below, prepend=0, append=1)
 
