@@ -125,6 +125,29 @@ def test_the_luminosity_function_needs_only_the_area_and_ignores_sentinels(tmp_p
     assert -28 < sample.luminosity_function.M_bins.start < -22
 
 
+def test_bins_reach_the_spectra_beyond_a_cut_on_photo_z(tmp_path):
+    assert propose(tmp_path, {"zphot": PHOT.clip(0, 0.4), "zspec": SPEC}).z_bins.stop > 0.8
+
+
+@pytest.mark.parametrize(("modulus", "coordinate"), [(34, "Mpc"), (8, "pc")])
+def test_a_distance_modulus_with_errors(tmp_path, modulus, coordinate):
+    sample = propose(tmp_path, {"DM": modulus + Z, "e_DM": Z / 2, "Vcmb": 1e4 * Z})
+    assert (sample.columns.distance_modulus, sample.columns.error) == ("DM", "e_DM")
+    assert (sample.errors.model, sample.coordinate) == ("lognormal", coordinate)
+
+
+def test_velocities_of_galaxies_are_redshifts_and_those_of_stars_are_not(tmp_path):
+    assert propose(tmp_path, {"DM": 34 + Z, "VEL": 1e4 * Z}).columns.z_phot == "VEL / 299792.458"
+    with pytest.raises(InputError, match="For stars"):
+        propose(tmp_path, {"Plx": Z, "VEL": 100 * Z}, "stars.csv")
+
+
+def test_the_readers_warnings_head_the_config(data_dir):
+    text = propose_config(data_dir / "formats/vizier_votable.tsv")
+    assert text.startswith("# Warning: vizier_votable.tsv: the server cut this query short")
+    assert parse(yaml.safe_load(text)).samples["vizier_votable"].columns.distance_modulus == "DM"
+
+
 def test_the_extension_with_redshifts_is_chosen(tmp_path):
     tables = [fits.BinTableHDU(Table(table)) for table in ({"a": [1]}, {"zphot": PHOT})]
     fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(tmp_path / "t.fits")

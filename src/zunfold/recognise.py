@@ -144,9 +144,9 @@ def _is_redshift(catalog: Catalog, name: str) -> bool:
 
 
 def error_of(catalog: Catalog, name: str) -> str | None:
-    """The column or expression that gives each object's rms error in `name`."""
+    """The column or expression that gives each object's rms error in the redshift `name`."""
     stems = [re.escape(squash(name))]
-    if squash(name) not in ("z", "redshift", "dm", "mu"):
+    if squash(name) not in ("z", "redshift"):
         stems += ["zphot", "photoz"]
     options = catalog.named(*(ERROR.format(stem) for stem in stems))
     for low, high, width in BOUNDS:
@@ -158,6 +158,18 @@ def error_of(catalog: Catalog, name: str) -> str | None:
         options = [option for option in options if squash(option) != "zerr"]
     catalog.sample(options, SAMPLE_CHUNKS)
     return next((o for o in options if np.any(catalog.distinct(o) > 0)), None)
+
+
+def modulus(catalog: Catalog) -> tuple[str, str] | None:
+    """A distance modulus and its error. One without an error may be a mere function of z."""
+    # Not mu, which is as often a surface brightness.
+    for name in catalog.named("dm|dmod|distmod|(distance)?modulus|mm0?"):
+        for error in catalog.named(ERROR.format(squash(name))):
+            catalog.sample([name, error], SAMPLE_CHUNKS)
+            moduli, errors = catalog.distinct(name), catalog.distinct(error)
+            if len(moduli) and len(errors) and np.median(moduli) < 47 and 0 < np.median(errors) < 2:
+                return name, error
+    return None
 
 
 def magnitudes(catalog: Catalog) -> list[dict[str, str]]:

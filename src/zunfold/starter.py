@@ -1,9 +1,9 @@
 """`zunfold init`: look at a catalog and write a config for it that runs as it is."""
 
 import json
-import math
 import re
 import textwrap
+import warnings
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -12,7 +12,8 @@ import numpy as np
 import yaml
 
 from zunfold import recognise
-from zunfold.errors import InputError
+from zunfold.errors import InputError, TrustWarning
+from zunfold.ranges import figures, luminosity_function, redshift_bins
 from zunfold.recognise import SAMPLE_CHUNKS, Catalog, Redshifts, quoted
 from zunfold.tables.formats import open_tables
 from zunfold.tables.options import AUTOMATIC
@@ -25,6 +26,14 @@ FEWEST_TO_TRAIN = 200
 def propose_config(path: Path) -> str:
     """Return commented YAML for the catalog, with every guess marked."""
     path = Path(path).absolute()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TrustWarning)
+        text = _of_first_usable_table(path)
+    doubts = dict.fromkeys(str(each.message) for each in caught if each.category is TrustWarning)
+    return "".join(f"{line}\n" for doubt in doubts for line in _comment(f"Warning: {doubt}")) + text
+
+
+def _of_first_usable_table(path: Path) -> str:
     with open_tables(path, AUTOMATIC) as tables:
         faults = []
         for source in tables:
@@ -47,12 +56,13 @@ def _config(path: Path, source: Source, read: dict[str, object]) -> str:
     found = recognise.redshifts(catalog)
     if not catalog.rows:
         raise InputError("the table has no rows.")
-    if not (found.phot or found.spec):
-        found = _from_velocities(catalog)
+    if not found.phot and (modulus := recognise.modulus(catalog)):
+        columns, settings = _distances(catalog, *modulus)
+    else:
+        found = found if found.phot or found.spec else _from_velocities(catalog)
+        columns, settings = _method(catalog, found, bands[0] if bands else {})
+        settings += _bins(catalog, found, mag)
     rows = f"{'its' if catalog.whole else 'only its first'} {catalog.rows:,} rows"
-    columns, settings = _method(catalog, found, bands[0] if bands else {})
-    z = catalog.values[found.phot or found.spec or ""]
-    plausible = (z > 0) & (z < 15)
     passed_over = f"Other columns that look like redshifts: {', '.join(found.others)}."
     lines = [
         f"catalog: {_scalar(str(path))}",
@@ -62,10 +72,7 @@ def _config(path: Path, source: Source, read: dict[str, object]) -> str:
         *(_comment(passed_over) if found.others else []),
         *_unreadable(catalog),
         *settings,
-        f"z_bins: {_redshift_bins(z[plausible])}  # GUESS. Bins shape the output; they cut no rows",
     ]
-    if mag:
-        lines += ["", *_luminosity_function(catalog.values[mag][plausible], z[plausible])]
     name = re.sub(r"[^A-Za-z0-9]+", "_", path.name.split(".")[0]).strip("_")[:40] or "catalog"
     return "\n".join(
         [
@@ -81,14 +88,44 @@ def _config(path: Path, source: Source, read: dict[str, object]) -> str:
     )
 
 
+def _bins(catalog: Catalog, found: Redshifts, mag: str | None) -> list[str]:
+    both = [catalog.values[name] for name in (found.phot, found.spec) if name]
+    plausible = [(z > 0) & (z < 15) for z in both]
+    bins = redshift_bins([z[kept] for z, kept in zip(both, plausible, strict=True)])
+    lines = [f"z_bins: {bins}  # GUESS. Bins shape the output; they cut no rows"]
+    if mag:
+        catalog.sample([mag], SAMPLE_CHUNKS)
+        lines += luminosity_function(catalog.values[mag][plausible[0]], both[0][plausible[0]])
+    return lines
+
+
+def _distances(catalog: Catalog, modulus: str, error: str) -> tuple[list[str], list[str]]:
+    columns = [
+        _guess("distance_modulus", modulus, "the noisy distance"),
+        _guess("error", error, "its rms error, in magnitudes"),
+    ]
+    stars = ["geometry: {model: euclidean}  # GUESS: stars, at uniform density"]
+    return columns, [
+        "errors: {model: lognormal}  # GUESS: the modulus is unbiased, with Gaussian errors",
+        *(stars if np.median(catalog.distinct(modulus)) < 18 else []),
+        "# A luminosity function needs `columns.mag`, `mag_limits`, `luminosity_function: {}` and",
+        "# area_deg2:  # UNKNOWN: a catalog does not tell its area",
+    ]
+
+
 def _from_velocities(catalog: Catalog) -> Redshifts:
     """Nearby surveys give cz in km/s."""
-    texts = [f"{quoted(name)} / 299792.458" for name in catalog.named("cz(cmb|hel)?", "vcmb")]
+    names = catalog.named("cz(cmb|hel)?", "vcmb", "vhel(io)?|hrv|vel(ocity)?")
+    texts = [f"{quoted(name)} / 299792.458" for name in names]
     catalog.sample(texts, SAMPLE_CHUNKS)
     for text in texts:
-        if np.any(catalog.distinct(text) > 0):
+        if len(z := catalog.distinct(text)) and 0.003 < np.median(z) < 1:  # stars are slower
             return Redshifts(None, text, [])
     causes = " ".join(line.removeprefix("# ") for line in _unreadable(catalog))
+    if catalog.source.names[0] == "col1":
+        causes = "The file has no header, so its columns go by number."
+    elif catalog.named("plx|parallax"):
+        causes = "For stars, follow examples/hipparcos.yaml: a parallax calibrates noisy distances."
     raise InputError(
         f"found no redshifts in the columns {', '.join(catalog.source.names[:40])}. {causes}"
         f"{' ' * bool(causes)}Name the column z_phot or z_spec, or write the config by hand: "
@@ -153,7 +190,8 @@ def _gaussian(catalog: Catalog, phot: str, spectra: int) -> list[str]:
             f"{FEWEST_SPECTRA} spectra, and {spectra} were found. With more, in a column z_spec "
             "or a table `spectra:`, write {model: spectra}."
         ),
-        f"errors: {{model: gaussian, sigma: {_figures(sigma)}, times_one_plus_z: true}}",
+        f"errors: {{model: gaussian, sigma: {figures(sigma)}, times_one_plus_z: true}}",
+        *([] if error else ["note: The errors are a placeholder, not measured.  # for the report"]),
     ]
 
 
@@ -177,53 +215,6 @@ def _unreadable(catalog: Catalog) -> list[str]:
     names = catalog.named(*recognise.PHOTOMETRIC, *recognise.SPECTROSCOPIC, *recognise.PLAIN)
     faults = [catalog.faults[name] for name in names if name in catalog.faults]
     return [line for fault in faults for line in _comment(f"Not used: {fault}")]
-
-
-def _luminosity_function(mag: np.ndarray, z: np.ndarray) -> list[str]:
-    from astropy.cosmology import FlatLambdaCDM
-
-    valid = (mag > 5) & (mag < 40) & (z > 0.002)  # nearer than that are stars
-    if not valid.any():
-        return []
-    mag, z = mag[valid], z[valid]
-    bright, faint = math.floor(np.quantile(mag, 0.001) * 10) / 10, _faint_limit(mag)
-    some = slice(None, None, len(z) // 5000 + 1)
-    absolute = mag[some] - FlatLambdaCDM(70, 0.3).distmod(z[some]).value
-    low, high = np.quantile(absolute, [0.002, 0.98])
-    start, stop = math.floor(2 * low) / 2, math.floor(2 * high) / 2 + 0.5
-    return [
-        "# For a luminosity function, fill in the area and uncomment these lines.",
-        "# area_deg2:  # UNKNOWN: a catalog does not tell its area",
-        f"# mag_limits: [{bright:g}, {max(faint, bright + 0.1):g}]"
-        "  # GUESS from where the counts end; use the survey's own",
-        "# k_correction: {polynomial: [0]}  # UNKNOWN: none; or a table with columns z, k",
-        "# luminosity_function:",
-        f"#   M_bins: {{start: {start:g}, stop: {stop:g}, step: {0.25 if len(z) > 5000 else 0.5}}}",
-        "#   model: schechter  # or gaussian, double_power_law, none",
-    ]
-
-
-def _faint_limit(mag: np.ndarray) -> float:
-    """The magnitude at which the counts fall from their peak."""
-    edges = np.quantile(mag, 0.995) - 0.2 * np.arange(40)[::-1]
-    counts, _ = np.histogram(mag, edges)
-    fall = edges[1:][counts >= 0.8 * counts.max()][-1]
-    return round(float(mag.max() if mag.max() < fall + 0.05 else fall), 2)
-
-
-def _redshift_bins(z: np.ndarray) -> str:
-    top = 1.1 * np.quantile(z, 0.9995) if len(z) else 1.0
-    rough = top / np.clip(math.sqrt(len(z)) / 2, 8, 45)
-    decade = 10.0 ** math.floor(math.log10(rough))
-    step = next(decade * factor for factor in (1, 2, 2.5, 5, 10) if decade * factor >= rough)
-    return (
-        f"{{start: 0, stop: {_figures(math.ceil(top / step) * step, 6)}, step: {_figures(step)}}}"
-    )
-
-
-def _figures(value: float, digits: int = 2) -> str:
-    """Without an exponent, which YAML would take for text."""
-    return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
 def _operand(text: str) -> str:
