@@ -1,13 +1,14 @@
-# Scaling relations of DESI early types (Said et al. 2025), from the photo-z of the Legacy Surveys
-# (Zhou et al. 2021). Most spectra are hidden, to judge the result against them.
+# Scaling relations of DESI early types, from the photo-z of the Legacy Surveys. Most spectra are
+# hidden, to judge the result against them. docs/correlations.md explains its warnings.
+# The file gives no area, and the correlations need none.
 results: ../results/desi_early_types
 cosmology: {H0: 70, Om0: 0.3}
 
 samples:
   early_types:
     note: >-
-      DESI early types (Said et al. 2025), with Legacy Surveys photometry and photo-z. The sample
-      was also cut on the lower confidence limit of the photo-z, which is not modelled.
+      DESI early types, with Legacy Surveys photometry and photo-z. The sample also seems to be
+      cut at Z_PHOT_L95 < 0.1, which is not modelled.
     catalog:
       - url: https://raw.githubusercontent.com/KSaid-1/DESI_fuji_FP/a5d7afa8b7764f3323b000a82484afa1cbeb2f4b/fuji_full_fp_sample.csv
         sha256: 9dab1bf1e79bc5ad857460a7f37d035b044e9182dc65ef4e1a2a5f0e5502feee
@@ -28,5 +29,14 @@ samples:
     z_bins: {start: 0, stop: 0.2, step: 0.01}
     size_relation: {M_pivot: -21}
     relations:
-      faber_jackson: {observable: log_sigma, against: luminosity, step: 0.04}
-      kormendy: {observable: surface_brightness, against: size, step: 0.2, surface_brightness: true}
+      faber_jackson:
+        observable: log_sigma
+        against: luminosity
+        step: 0.04
+        label: log10(velocity dispersion / km/s)
+      kormendy:
+        observable: surface_brightness
+        against: size
+        step: 0.2
+        surface_brightness: true
+        label: Surface brightness [mag / arcsec²]

@@ -19,14 +19,15 @@ def figures(tables: Mapping[str, DataFrame], note: str | None) -> Iterator[tuple
     """A figure for each correlation among `tables`, or one for each of its types."""
     for stem in (name.removesuffix("_joint") for name in tables if name.endswith("_joint")):
         names = stem, f"{stem}_joint", f"{stem}_means"
-        three = [concat([tables[name], tables.get(f"{name}_truth")]) for name in names]
+        lines, joint, means = (concat([tables[n], tables.get(f"{n}_truth")]) for n in names)
         about = tables[stem].attrs
-        if "type" not in tables[stem]:
-            yield stem, correlation(*three, about, note)
+        if "type" not in lines:
+            yield stem, correlation(lines, joint, means, about, note)
             continue
-        for number, kind in enumerate(tables[stem]["type"].unique(), start=1):
-            lines, joint, means = (table[table["type"] == kind] for table in three)
-            yield f"{stem}-{number}", correlation(lines, joint, means, about, f"Type {kind}")
+        for number, kind in enumerate(lines["type"].unique(), start=1):
+            line, counts, mean = (table[table["type"] == kind] for table in (lines, joint, means))
+            title = f"Type {kind}. {note or ''}"
+            yield f"{stem}-{number}", correlation(line, counts, mean, about, title)
 
 
 def correlation(
@@ -49,14 +50,14 @@ def correlation(
     for axes, given in zip(panels[2:], "xy", strict=True):
         _means(axes, means[means["given"] == given], given)
 
-    x_label, y_label = (_AXES.get(about[axis]) or style.plain(about[axis]) for axis in "xy")
-    x_word = "luminosity" if about["x"] == "M" else "size"
-    y_word = "size" if about["y"] == "log_R" else style.plain(about["y"], 22)
+    x_label, y_label = (_AXES.get(about[axis]) or style.plain(about[axis], 60) for axis in "xy")
+    words = {"M": "luminosity", "log_R": "size"}
+    x_word, y_word = words[about["x"]], words.get(about["y"], "observable")
     titles = (
         "Raw counts (contours hold 50, 90 and 99%)",
         "Deconvolved counts",
-        f"Mean at given {x_word}",
-        f"Mean at given {y_word}",
+        f"Mean {y_word} at given {x_word}",
+        f"Mean {x_word} at given {y_word}",
     )
     for axes, text in zip(panels, titles, strict=True):
         axes.set_title(text, fontsize=9)

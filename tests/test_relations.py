@@ -1,0 +1,250 @@
+import warnings
+from dataclasses import replace
+
+import counting
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import linregress
+
+from validation.relations import EARLY_TYPES, M_EDGES, PIVOT, fitted, mean_offsets, volume_limited
+from validation.simulated import PAPER_SCHECHTER, Drawn, rms
+from zunfold.arrays import total_variation
+from zunfold.errors import InputError, TrustWarning
+from zunfold.estimators.relations.cells import count_cells
+from zunfold.estimators.relations.correlation import correlate
+from zunfold.estimators.relations.dependence import check_independence, count_spectra
+from zunfold.kernel import gaussian
+from zunfold.mocks.recipe import ErrorLaw, Outliers, Sizes, Targeting
+from zunfold.plots import relations as plots
+from zunfold.tables.frames import read_frames
+
+# A warning that a test does not expect is a false alarm.
+pytestmark = pytest.mark.filterwarnings("error::zunfold.errors.TrustWarning")
+
+LINE = np.array([0.63, 0.335, 0.11])
+KERNEL = gaussian(0.03)
+LARGE = Drawn(EARLY_TYPES, 0)
+SMALL = Drawn(replace(EARLY_TYPES, area_deg2=100), 0)
+
+
+def sized(drawn, kernel=KERNEL, weight=None, realisations=10, keep=slice(None), **changes):
+    """The size relation, with `changes` to the catalog's columns or to the options."""
+    z, mag, size = (
+        changes.pop(name, drawn.catalog[name])[keep] for name in ("z_phot", "mag", "size")
+    )
+    options = {"M_pivot": PIVOT, "M_edges": M_EDGES, "realisations": realisations} | changes
+    return correlate(count_cells(z, mag, weight, size=size), drawn.survey, kernel, **options)
+
+
+def test_figure_6_is_flattened_and_then_corrected():
+    found = fitted(LARGE, truth=True)
+    assert found.raw.line.value[0] == pytest.approx(0.54, abs=0.01)
+    assert found.corrected.line.value == pytest.approx(LINE, abs=0.005)
+    assert total_variation(found.raw.joint.value, found.truth.joint.value) > 0.1
+    assert total_variation(found.corrected.joint.value, found.truth.joint.value) < 0.02
+
+
+@pytest.mark.parametrize(
+    "mock",
+    [
+        replace(EARLY_TYPES, sizes=Sizes(0.5, 0.0, 0.2, PIVOT)),
+        replace(
+            EARLY_TYPES, sizes=Sizes(0, 1.0, 0.05, PIVOT), errors=ErrorLaw("lognormal", sigma_mag=1)
+        ),
+        replace(PAPER_SCHECHTER, sizes=Sizes(0.3, 0.3, 0.15, PIVOT)),
+        replace(EARLY_TYPES, outliers=Outliers(0.06, (0, 0.4)), spectra=Targeting(0.1, "near")),
+    ],
+)
+def test_other_slopes_and_kernels(mock):
+    found = fitted(Drawn(mock, 1), realisations=10, M_edges=M_EDGES)
+    true = mock.sizes.slope, mock.sizes.intercept, mock.sizes.scatter
+    assert found.corrected.line.value == pytest.approx(true, abs=0.015)
+    assert abs(found.raw.line.value[0] - true[0]) > 0.03
+
+
+def test_errors_match_the_scatter_between_mocks():
+    mock = replace(EARLY_TYPES, area_deg2=30)
+    lines = [sized(Drawn(mock, seed), realisations=12).corrected.line for seed in range(24)]
+    offsets, errors = np.array([(line.value - LINE, line.error) for line in lines]).swapaxes(0, 1)
+    for offset, error in zip(offsets.T, errors.T, strict=True):
+        assert 0.65 < rms(offset) / rms(error) < 1.4
+
+
+def test_errors_include_the_noise_of_the_calibration():
+    drawn = Drawn(replace(EARLY_TYPES, spectra=Targeting(0.005)), 2)
+    calibrated = fitted(drawn, realisations=20, M_edges=M_EDGES).corrected.line
+    assert calibrated.error[0] > 2 * sized(drawn).corrected.line.error[0]
+    assert np.all(np.abs(calibrated.value - LINE) < 4 * calibrated.error)
+
+
+@pytest.mark.parametrize(
+    ("relation", "tolerances"),
+    [("size", (0.005, 0.05)), ("Faber-Jackson", (0.005, 0.05)), ("Kormendy", (0.04, 0.015))],
+)
+def test_means_are_those_of_a_volume_limited_sample(relation, tolerances):
+    found = fitted(LARGE, relation, realisations=6, M_edges=M_EDGES)
+    x, y = volume_limited(relation, found.M_range, 500_000)
+    raw, corrected = (mean_offsets(found, each, x, y) for each in (found.raw, found.corrected))
+    for before, after, tolerance in zip(raw, corrected, tolerances, strict=True):
+        assert rms(after[0]) < tolerance < rms(before[0]) / 3
+    slope = linregress(x if relation == "Kormendy" else -0.4 * x, y).slope
+    assert found.corrected.line.value[0] == pytest.approx(slope, rel=0.04)
+
+
+def test_photoz_of_zero_or_less_count():
+    z, wide = SMALL.catalog["z_phot"], np.arange(-30, -5.0)
+    found = sized(SMALL, M_edges=wide)
+    assert np.sum(z < 0) > 10
+    assert found.corrected.joint.value.sum() == pytest.approx(len(z), abs=2)
+    clipped = sized(SMALL, z_phot=z.clip(0), M_edges=wide)
+    assert clipped.corrected.line.value == pytest.approx(found.corrected.line.value)
+
+
+def test_a_cut_on_photoz_is_undone():
+    z = LARGE.catalog["z_phot"]
+    found = sized(LARGE, keep=(z > 0.05) & (z < 0.15), z_phot_range=(0.05, 0.15))
+    assert found.corrected.line.value == pytest.approx(LINE, abs=0.015)
+
+
+def test_photoz_on_a_grid_give_the_same_distribution():
+    rounded = LARGE.catalog["z_phot"].round(2)
+    found = sized(LARGE, z_phot=rounded, z_phot_values=rounded)
+    assert total_variation(found.corrected.joint.value, sized(LARGE).corrected.joint.value) < 0.01
+
+
+@pytest.mark.parametrize("kernel", [None, gaussian(1e-5)])
+def test_without_errors_the_line_is_least_squares(kernel):
+    z, mag, size = (SMALL.catalog[name] for name in ("z_true", "mag", "size"))
+    luminosity = -0.4 * (mag - SMALL.survey.dimming(z) - PIVOT)
+    log_kpc = np.log10(size * SMALL.survey.geometry.kpc_per_arcsec(z))
+    slope, intercept = np.polyfit(luminosity, log_kpc, 1)
+    expected = slope, intercept, np.std(log_kpc - slope * luminosity)
+    assert sized(SMALL, kernel, z_phot=z).corrected.line.value == pytest.approx(expected, abs=0.002)
+
+
+def test_weight_two_is_a_repeated_row():
+    weight = np.random.default_rng(0).integers(1, 3, len(SMALL.catalog["mag"]))
+    repeated = sized(SMALL, keep=np.repeat(np.arange(len(weight)), weight)).corrected
+    weighted = sized(SMALL, weight=weight).corrected
+    assert weighted.line.value == pytest.approx(repeated.line.value)
+    assert weighted.joint.value == pytest.approx(repeated.joint.value)
+
+
+@given(st.integers(0, 2**32), st.integers(0, 300))
+def test_counts_do_not_depend_on_order_or_shards(seed, split):
+    def cells(rows):
+        z, mag, size = (SMALL.catalog[name][rows] for name in ("z_phot", "mag", "size"))
+        return count_cells(z, mag, size=size)
+
+    first, second = np.split(np.random.default_rng(seed).permutation(300), [split])
+    added, whole = cells(first) + cells(second), cells(np.arange(300))
+    np.testing.assert_equal(vars(added), vars(whole))
+
+
+def test_wrong_errors_and_skewed_scatter_are_reported():
+    with pytest.warns(TrustWarning) as caught:
+        sized(LARGE, gaussian(0.045))
+    assert any("Poor fit" in str(each.message) for each in caught)
+
+    rng, size = np.random.default_rng(0), LARGE.catalog["size"]
+    wild = size * 10 ** (-rng.exponential(0.5, len(size)) * (rng.random(len(size)) < 0.01))
+    with pytest.warns(TrustWarning) as caught:
+        sized(LARGE, size=wild, realisations=20)
+    assert any("if its shape is left free" in str(each.message) for each in caught)
+
+
+def test_errors_that_depend_on_size_are_reported():
+    z, z_phot, mag, size = (SMALL.catalog[name] for name in ("z_true", "z_phot", "mag", "size"))
+    check_independence(count_spectra(z, z_phot, mag, np.log10(size), 0.02), "the size")
+    larger = np.log10(size) + 0.2 * (z_phot / z - 1)
+    with pytest.warns(TrustWarning, match="depend on the size"):
+        check_independence(count_spectra(z, z_phot, mag, larger, 0.02), "the size")
+
+
+def test_bad_input_is_refused():
+    with pytest.raises(InputError, match="20 or more"):
+        sized(SMALL, keep=slice(10))
+    with pytest.raises(InputError, match="not positive"):
+        count_cells([0.1], [17], size=[0])
+    with pytest.raises(InputError, match="`mag` needs one finite"):
+        count_cells([0.1], [np.nan], size=[1])
+
+
+@pytest.fixture
+def staged(tmp_path, monkeypatch):
+    """Run a sample as far as its correlations. Gives their folder and the warnings."""
+    monkeypatch.setattr(counting, "STAGES", (*counting.STAGES, "calibrate", "relations"))
+
+    def run(**sample):
+        with warnings.catch_warnings(action="default"):
+            done = counting.counted(tmp_path, realisations=10, **sample)
+        return done.folders["relations"][0], done.warnings
+
+    return run
+
+
+def test_the_stage_writes_each_type_with_its_errors(tmp_path, staged):
+    catalog = dict(SMALL.catalog)
+    catalog["kind"] = np.where(np.arange(len(catalog["mag"])) % 2, "large", "small")
+    catalog["size"] = catalog["size"] * np.where(catalog["kind"] == "large", 2, 1)
+    catalog["size"][:7] = np.nan
+    columns = {name: name for name in ("z_phot", "mag", "size")}
+    folder, warned = staged(
+        catalog=counting.save(tmp_path / "galaxies.parquet", **catalog),
+        columns=columns | {"type": "kind", "observables": {"sigma": "observable_log_sigma"}},
+        types={"large": {}, "small": {"errors": {"model": "gaussian", "sigma": 0.03}}},
+        errors={"model": "gaussian", "sigma": 0.03},
+        mag_limits=[14.5, 17.77],
+        size_relation={},
+        relations={"faber_jackson": {"observable": "sigma", "label": "$\\broken{"}},
+    )
+    assert [text[:30] for text in warned] == ["`size_relation` leaves out 7 o"]
+    tables = read_frames(folder.iterdir())
+    line = tables["size_relation"].set_index(["method", "type", "parameter"])["value"]
+    assert set(tables["size_relation"]["method"]) == {"raw", "ml"}
+    assert line["ml", "large", "slope"] == pytest.approx(0.63, abs=0.03)
+    doubling = line["ml", "large", "intercept"] - line["ml", "small", "intercept"]
+    assert doubling == pytest.approx(np.log10(2), abs=0.02)
+
+    for name, error in ("", "error"), ("_joint", "count_err"), ("_means", "mean_err"):
+        covariance = pd.read_parquet(folder / f"size_relation{name}_covariance.parquet")
+        diagonal = covariance.query("row == column")
+        quoted = tables[f"size_relation{name}"][error][diagonal["row"]]
+        assert len(quoted) >= 12
+        np.testing.assert_allclose(np.sqrt(diagonal["covariance"]), quoted)
+
+    figures = dict(plots.figures(tables, None))
+    stems = "size_relation", "relation_faber_jackson"
+    assert set(figures) == {f"{stem}-{number}" for stem in stems for number in (1, 2)}
+    figures["relation_faber_jackson-2"].savefig(tmp_path / "figure.png", dpi=40)
+
+
+def test_a_name_that_would_replace_another_table_is_refused(staged):
+    with pytest.raises(InputError, match="Choose another name"):
+        staged(
+            catalog="galaxies.parquet",
+            columns={"z_phot": "z", "mag": "r", "observables": {"colour": "g - r"}},
+            errors={"model": "exact"},
+            mag_limits=[14, 18],
+            relations={"colour_means": {"observable": "colour"}},
+        )
+
+
+def test_desi_early_types_are_near_their_spectra_and_flagged(data_dir, staged):
+    folder, warned = staged(
+        catalog=str(next(data_dir.rglob("fuji_full_fp_sample.csv"))),
+        columns={"z_phot": "Z_PHOT_MEDIAN", "z_spec": "z_1", "mag": "mag_r", "size": "circ_radius"},
+        z_phot_range=[0, 0.15],
+        mag_limits=[12, 17.5],
+        withhold=0.5,
+        size_relation={},
+    )
+    tables = read_frames(folder.iterdir())
+    truth = tables["size_relation_truth"]["value"].to_numpy()
+    assert truth[0] == pytest.approx(0.665, abs=0.005)
+    ml = tables["size_relation"].query("method == 'ml'")["value"].to_numpy()
+    assert ml == pytest.approx(truth, abs=0.06)
+    assert any("depend on the size" in text for text in warned)
