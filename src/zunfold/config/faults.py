@@ -62,7 +62,8 @@ def explain(hint: Any, value: Any, path: tuple[str, ...] = ()) -> str:
 
 def suggestion(word: object, known: list[str]) -> str:
     folded = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(str(word).lower(), folded, 1, 0.5)
+    begun = [name for name in folded if name.startswith(f"{word}_".lower())]
+    close = difflib.get_close_matches(str(word).lower(), begun or folded, 1, 0 if begun else 0.5)
     guess = f" Did you mean `{folded[close[0]]}`?" if close else ""
     return guess + (f" The choices are {', '.join(known)}." if len(known) < 9 or not close else "")
 

@@ -19,6 +19,11 @@ _LARGEST_BYTES = 10 * 2**20
 class _Loader(yaml.SafeLoader):
     """Keys are text as written, and may not repeat."""
 
+    def construct_scalar(self, node: Any) -> Any:
+        if "\0" in node.value:  # no path may hold one
+            raise yaml.MarkedYAMLError(None, None, "text with a null character", node.start_mark)
+        return super().construct_scalar(node)
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:

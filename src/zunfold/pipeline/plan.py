@@ -249,9 +249,16 @@ class _SamplePlan:
         for path, (at, found) in zip(paths, self.checksums.of(paths), strict=True):
             if found == checksum:
                 return Ref(str(path), None, download.url, checksum, at)
-        details = dict(url=download.url, sha256=checksum, name=name, data_folder=data_folder)
-        key = _hash([name, checksum])
-        folder = self.add_shared("fetch", key, {}, **details, namesakes=list(map(str, paths)))
+        folder = self.add_shared(
+            "fetch",
+            _hash([name, checksum]),
+            {},
+            url=download.url,
+            sha256=checksum,
+            name=name,
+            data_folder=data_folder,
+            namesakes=list(map(str, paths)),
+        )
         return Ref(name, folder, download.url, checksum)
 
     def add_prepare(self, prepared: Prepared) -> Ref:
