@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from zunfold.arrays import Floats, centres, ratio
+from zunfold.counts import Counts
 from zunfold.splines import position, smooth_basis
 
 CORE_EDGES = np.linspace(-6, 6, 241)
@@ -76,6 +77,10 @@ class Calibrated:
     spectra_z: Floats
     """Percentiles, from 0 to 100, of the spectra's true redshifts."""
     spectra_number: float
+    standing: Counts | None = None
+    """The spectra by magnitude and true redshift, weighted to stand for the catalog."""
+    unplaced: Counts | None = None
+    """The objects that they do not stand for, by magnitude and z_e."""
     variants: tuple["Calibrated", ...] = ()
     """Kernels that the spectra allow as well. Fits may move the kernel towards or away from them."""
 

@@ -20,7 +20,7 @@ class Folded:
 
 def fold_back(forward: Forward, true: Floats, *, given_z: bool = False) -> Folded:
     """With `given_z`, judge only the magnitudes at each z_e, as the paper's likelihood does."""
-    seen, edges = forward.observation, forward.observed_edges
+    seen, edges = forward.noisy, forward.observed_edges
     observed, expected = (
         values.reshape(len(values), -1, len(edges) - 1).sum(axis=1)
         for values in (seen.counts, seen.fold(true))

@@ -8,6 +8,7 @@ Arrays are indexed by a for magnitude, i for z_e and j for true redshift, in tha
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from zunfold.arrays import Floats, Ints, centres, floats, ratio
 from zunfold.counts import MAG_STEP, Counts
 from zunfold.errors import InputError
+from zunfold.estimators.anchors import Anchors, anchors_of
 from zunfold.estimators.resampling import resample
 from zunfold.kernel import UNCUT, Kernel, PerObject, error_classes, observed_cells
 from zunfold.mixture import Calibrated
@@ -59,7 +61,8 @@ class Forward:
     observed_edges: Floats
     zone: Ints
     first_slice: int
-    observation: Observation
+    noisy: Observation
+    anchors: Anchors | None
     kernel: Kernel | PerObject
     unit: float
 
@@ -91,16 +94,49 @@ class Forward:
         """
         if not isinstance(self.kernel, Calibrated):
             return 1.0
-        return 1 / (1 + self.observation.counts.sum() / self.unit / self.kernel.spectra_number)
+        return 1 / (1 + self.noisy.counts.sum() / self.unit / self.kernel.spectra_number)
+
+    @property
+    def tempers(self) -> Floats:
+        """For each column of the observation. The anchors' counts already allow for their noise."""
+        noisy = np.arange(self.observation.counts.shape[1]) < self.noisy.counts.shape[1]
+        if self.anchors is None:
+            return np.full(len(noisy), self.temper)
+        # The anchors were weighted to match the z_e histogram, so it has little more to say.
+        return np.where(noisy, self.temper / 20, 1)
+
+    @cached_property
+    def observation(self) -> Observation:
+        """The columns of `noisy`, then those of the anchors."""
+        return self._anchored(self.noisy, self.kernel)
+
+    def _anchored(self, seen: Observation, kernel: Kernel | PerObject) -> Observation:
+        if not (self.anchors and isinstance(self.kernel, Calibrated) and self.kernel.standing):
+            return seen
+        standing = getattr(kernel, "standing", None) or self.kernel.standing
+        # The spectra were weighted to match the catalog, so they follow a resampled one.
+        moved = seen.unfold(ratio(seen.counts, self.noisy.counts, 1)) @ self.anchors.pool.T
+        moved = ratio(moved, seen.unfold(np.ones(seen.counts.shape)) @ self.anchors.pool.T, 1)
+        counts = self.anchors.counts(standing) * moved
+        noisy = np.broadcast_to(seen.kernel, (len(counts), *seen.kernel.shape[1:]))
+        return Observation(
+            np.hstack([seen.counts, counts]),
+            np.hstack([seen.variance, counts]),
+            np.hstack([noisy, self.anchors.kernel(noisy)]),
+        )
+
+    def _through(self, kernel: Kernel, seen: Observation) -> Observation:
+        matrix = kernel.matrix(self.observed_edges, self.z_edges, centres(self.mag_edges))
+        return self._anchored(replace(seen, kernel=matrix), kernel)
 
     def kernel_modes(self, true: Floats) -> Floats:
         """[a, i, r]: how the kernel's uncertainty moves ln N, for unit normal amplitudes."""
-        seen, mag = self.observation, centres(self.mag_edges)
         variants = self.kernel.variants if isinstance(self.kernel, Calibrated) else ()
-        modes = np.zeros((*seen.counts.shape, len(variants)))
+        least = 1e-3 * self.unit
+        usual = self.observation.fold(true) + least
+        modes = np.zeros((*usual.shape, len(variants)))
         for index, variant in enumerate(variants):
-            other = replace(seen, kernel=variant.matrix(self.observed_edges, self.z_edges, mag))
-            change = (other.fold(true) + 1e-3 * self.unit) / (seen.fold(true) + 1e-3 * self.unit)
+            change = (self._through(variant, self.noisy).fold(true) + least) / usual
             modes[..., index] = np.log(change).clip(-2, 2) / np.sqrt(len(variants))
         return modes
 
@@ -109,13 +145,11 @@ class Forward:
     ) -> Iterator[Observation]:
         """Realisations of the catalog, each with a realisation of the kernel if there are any."""
         for index in range(number):
-            seen = self.observation
-            seen = replace(seen, counts=resample(seen.counts, seen.variance, rng))
+            seen = replace(self.noisy, counts=resample(self.noisy.counts, self.noisy.variance, rng))
             if kernels:
-                kernel = kernels[index % len(kernels)]
-                mag = centres(self.mag_edges)
-                seen = replace(seen, kernel=kernel.matrix(self.observed_edges, self.z_edges, mag))
-            yield seen
+                yield self._through(kernels[index % len(kernels)], seen)
+            else:
+                yield self._anchored(seen, self.kernel)
 
 
 def forward_model(
@@ -133,8 +167,9 @@ def forward_model(
         raise InputError("Slices of true redshift or distance cannot start below zero.")
     mag_edges = _mag_edges(counts, survey, fineness)
     z_edges, zone, first_slice = _true_cells(counts, slices, z_phot_range, fineness)
+    anchors = None
     if isinstance(kernel, Calibrated):
-        inner = kernel.columns
+        inner, anchors = kernel.columns, anchors_of(kernel, mag_edges, z_edges, zone)
     else:
         inner = np.union1d(np.linspace(min(counts.quantiles("z", [1e-3])[0], 0), 0, 9), z_edges)
     edges = observed_cells(counts, inner, z_phot_range)
@@ -157,6 +192,7 @@ def forward_model(
         zone,
         first_slice,
         observation,
+        anchors,
         kernel,
         counts.unit,
     )

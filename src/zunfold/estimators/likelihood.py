@@ -50,7 +50,7 @@ class Likelihood:
     """
 
     model: Model
-    temper: float
+    temper: Floats | float
     unit: float
     floor: float
     modes: Floats = field(default_factory=lambda: np.zeros((1, 1, 0)))
@@ -68,8 +68,8 @@ class Likelihood:
         expected = self.expected(parameters, seen)
         found, predicted = seen.counts.sum(axis=0), expected.sum(axis=0)
         within = xlogy(seen.counts, expected / predicted).sum()
-        between = xlogy(found, predicted).sum() - predicted.sum()
-        return float(within + self.temper * between) / self.unit
+        between = np.sum(self.temper * (xlogy(found, predicted) - predicted))
+        return float(within + between) / self.unit
 
     def column_factors(self, expected: Floats, seen: Observation) -> Floats:
         """How far the likelihood lets each z_e's expected count follow the observed one."""

@@ -77,7 +77,7 @@ def fit_lf(
     )
     formula = FormulaModel(forward, model, evolution, free_density, volume_factor)
     floor = (1e-200 if kernel is None else FLOOR) * forward.unit
-    numbers = Likelihood(formula, forward.temper, forward.unit, floor)
+    numbers = Likelihood(formula, forward.tempers, forward.unit, floor)
     seen, starts = forward.observation, formula.starts()
     start = max(starts, key=lambda trial: numbers.value(trial, seen))
     fit = maximise(numbers, seen, Fit(start, formula.penalties(start)), rough=True)

@@ -46,7 +46,10 @@ class Weighting:
 
     def realise(self, rng: np.random.Generator) -> Floats:
         """`stands_for` as other spectra, and other objects with the same z_e, would have had it."""
-        noise = rng.standard_gamma(1 / self._spread) * self._spread + 1e-12
+        return self.perturbed(rng.standard_gamma(1 / self._spread) * self._spread + 1e-12, rng)
+
+    def perturbed(self, noise: Floats, rng: np.random.Generator) -> Floats:
+        """`stands_for` if each spectrum's own weight were multiplied by `noise`."""
         cell = self.strata.cell
         shortfall = np.bincount(cell, self._smooth) / np.bincount(cell, self._smooth * noise)
         change = self._response @ np.log(shortfall).clip(-2, 2)

@@ -55,7 +55,7 @@ class Stepwise:
             *model.radial.penalties(model.steps.size, size),
             Penalty(np.eye(size), 1e-6, centre=start),
         ]
-        self.likelihood = Likelihood(model, forward.temper, forward.unit, FLOOR * forward.unit)
+        self.likelihood = Likelihood(model, forward.tempers, forward.unit, FLOOR * forward.unit)
         self.fit = maximise(self.likelihood, seen, Fit(start, penalties), rough=True)
         modes = forward.kernel_modes(model.objects(self.fit.parameters))
         self.likelihood = replace(self.likelihood, modes=modes)

@@ -66,7 +66,9 @@ class GeneralisedVmax:
         whole = self.steps.project(np.ones(self.steps.shape))
         in_sight = self._widths * (volume > 1e-3 * whole) * (whole > 0)
         phi = ratio(self._in_bins @ (ratio(found, volume) * in_sight), self._in_bins @ in_sight)
-        return phi, self._in_bins @ found
+        noisy = self.forward.noisy
+        in_catalog = self.steps.project(noisy.unfold(np.ones(noisy.counts.shape)))
+        return phi, self._in_bins @ (found * ratio(in_catalog, volume))
 
     def solve(self, parameters: Floats, seen: Observation) -> tuple[Floats, Floats]:
         """Iterate from the stepwise fit with these `parameters`, as far as the stopping rule says."""
@@ -77,7 +79,7 @@ class GeneralisedVmax:
         forward, seen = self.forward, self.forward.observation
         _, density, factors = self._prepare(self.smooth.fit.parameters, seen)
         as_true = exact().matrix(forward.observed_edges, forward.z_edges, np.zeros(1))[0]
-        counts = seen.counts.reshape(len(seen.counts), -1, len(as_true)).sum(axis=1)
+        counts = forward.noisy.counts.reshape(len(seen.counts), -1, len(as_true)).sum(axis=1)
         true = counts @ ratio(as_true, as_true.sum(axis=1, keepdims=True))
         raw = np.exp(self.steps.log_start(true))
         return self._iterate(raw, density, factors, seen, iterations)
