@@ -93,7 +93,7 @@ def _estimate(part: Part, volumes: Volumes) -> _Found:
 
 def _rows(part: Part) -> Iterator[tuple[Floats, Floats, Floats]]:
     for path in part.job.inputs["rows"]:
-        with pq.ParquetFile(path) as file:
+        with pq.ParquetFile(path, pre_buffer=False) as file:
             names = {"z_phot", "mag", "weight", "type"} & set(file.schema_arrow.names)
             for batch in file.iter_batches(500_000, columns=sorted(names)):
                 own = np.asarray(batch["type"]) == part.index if "type" in names else slice(None)
