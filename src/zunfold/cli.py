@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             print(propose_config(parsed.catalog).rstrip("\n"))
             return 0
+        if not shutil.which("which"):  # its Slurm plugin runs it on being imported
+            raise InputError("Snakemake needs the command `which`. Install it, or mend the PATH.")
         from zunfold.pipeline.launch import launch
 
         return launch(parsed.config, parsed.options)

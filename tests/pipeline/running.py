@@ -86,7 +86,8 @@ def jobs(sample, *stages):
 @contextmanager
 def started(*command, cwd, **variables):
     """A process in a group of its own, of which nothing outlives the block."""
-    merged = os.environ | {"ZUNFOLD_DATA": None} | variables
+    # Snakemake's Slurm plugin queries a cluster when it is imported: let it find none.
+    merged = os.environ | {"ZUNFOLD_DATA": None, "SLURM_CONF": os.devnull} | variables
     process = subprocess.Popen(
         list(map(str, command)),
         cwd=cwd,

@@ -11,6 +11,7 @@ from running import (
     FULL,
     PLAIN,
     PLAIN_STAGES,
+    ZUNFOLD,
     Project,
     await_,
     call,
@@ -81,13 +82,28 @@ def test_cluster_jobs_do_not_start_from_a_folder_that_a_shell_would_expand(tmp_p
     assert "Start from another folder" in project.run("--profile", "slurm", "--dry-run").cause
 
 
-@pytest.mark.xdist_group("slurm")
-@pytest.mark.skipif(
-    not os.environ.get("ZUNFOLD_TEST_SLURM"),
-    reason="needs Slurm: see ZUNFOLD_TEST_SLURM in docs/cluster.md",
-)
-def test_slurm_gives_the_local_tables_and_retries_a_cancelled_job_with_more_memory(tmp_path):
-    slurm = shlex.split(os.environ["ZUNFOLD_TEST_SLURM"])
+def test_a_machine_that_lacks_a_command_is_told_which(fresh):
+    assert "needs the command `which`" in fresh.run(PATH=fresh.folder).cause
+    (fresh.folder / "which").symlink_to(shutil.which("which"))
+    assert "no `sbatch` here" in fresh.run("--profile", "slurm", PATH=fresh.folder).cause
+
+
+@pytest.fixture
+def slurm():
+    """The words to put before a command that needs Slurm."""
+    if not os.environ.get("ZUNFOLD_TEST_SLURM"):
+        pytest.skip("needs Slurm: see ZUNFOLD_TEST_SLURM in docs/cluster.md")
+    own = [f"SLURM_CONF={os.environ['SLURM_CONF']}"] if "SLURM_CONF" in os.environ else []
+    return ["env", "-u", "SLURM_CONF", *own, *shlex.split(os.environ["ZUNFOLD_TEST_SLURM"])]
+
+
+def test_slurms_refusal_of_a_job_is_the_last_line(slurm, fresh):
+    options = ("--profile", "slurm", "--retries", 0, "--default-resources", "slurm_partition=nil")
+    ran = call(*slurm, *ZUNFOLD, "run", "config.yaml", *options, cwd=fresh.folder)
+    assert "invalid partition specified: nil" in ran.cause
+
+
+def test_slurm_gives_the_local_tables_and_retries_a_cancelled_job_with_more_memory(slurm, tmp_path):
     zunfold, start = install(tmp_path / "software", "wheel"), tmp_path / "start here"
     start.mkdir()
     sample = PLAIN | {"catalog": "parts/*.parquet"}

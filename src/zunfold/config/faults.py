@@ -50,8 +50,8 @@ def explain(hint: Any, value: Any, path: tuple[str, ...] = ()) -> str:
     if error["type"].startswith("missing") and isinstance(value, Mapping):
         return f"{where}: the key `{error['loc'][-1]}` is missing."
     if error["type"] == "literal_error":
-        choices = [str(choice) for choice in get_args(_bare(chosen))]
-        return f"{where}: unknown value {reprlib.repr(value)}.{suggestion(value, choices)}"
+        known = [str(choice) for choice in get_args(_bare(chosen))]
+        return f"{where}: unknown value {reprlib.repr(value)}.{suggestion(value, known)}"
     inner = [key for key in error["loc"][:1] if isinstance(value, Mapping) and key in value]
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if error["type"] in ("missing", "too_long") and _is_pair(chosen):

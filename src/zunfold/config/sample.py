@@ -148,7 +148,7 @@ class FlatCosmology(Section):
 
     H0: Positive = 70
     """In km/s/Mpc."""
-    Om0: float = Field(0.3, ge=0, le=1)
+    Om0: float = Field(default=0.3, ge=0, le=1)
     """The matter density."""
 
 

@@ -3,6 +3,7 @@
 import shutil
 import sys
 import textwrap
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,9 +15,12 @@ _MOST_FAULTS = 3
 _NEARLY_FULL_BYTES = 2**20
 
 
-def conclude(workspace: Workspace, *, succeeded: bool) -> None:
+def conclude(
+    workspace: Workspace, *, succeeded: bool, remarks: Mapping[str, str] | None = None
+) -> None:
+    """`remarks` are what a cluster said of failed jobs, by their folders."""
     if not succeeded:
-        for fault in _faults(workspace)[:_MOST_FAULTS]:
+        for fault in _faults(workspace, remarks or {})[:_MOST_FAULTS]:
             print(f"{FAULT_MARK}{fault}", file=sys.stderr)
         return
     unfinished = workspace.unfinished()
@@ -52,7 +56,7 @@ def _summary(name: str, folder: Path) -> str:
     return "\n".join(["", name, *lines, f"  Report: {folder / 'report.html'}"])
 
 
-def _faults(workspace: Workspace) -> list[str]:
+def _faults(workspace: Workspace, remarks: Mapping[str, str]) -> list[str]:
     """What the jobs that started, but did not finish, have to say."""
     told: dict[str, str] = {}
     silent = []
@@ -62,6 +66,9 @@ def _faults(workspace: Workspace) -> list[str]:
             _, mark, cause = f"\n{log.read_text(errors='replace')}".rpartition(f"\n{FAULT_MARK}")
             if mark:
                 told.setdefault(cause.strip(), f"{task.label}: {cause.strip()}")
+            elif not cause.strip():  # Snakemake leaves an empty log
+                remark = remarks.get(task.folder, "See the messages above.")
+                silent.append(f"{task.label}: the job did not start. {remark}")
             else:
                 silent.append(
                     f"{task.label}: the job was stopped, perhaps for lack of memory or time. "

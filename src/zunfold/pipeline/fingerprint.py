@@ -36,7 +36,8 @@ def files_used(module: Path) -> set[Path]:
 @cache
 def _read(path: Path) -> tuple[str, list[Path]]:
     """The hash of one file, and the files that it uses directly."""
-    content, used = path.read_bytes(), []
+    content = path.read_bytes()
+    used: list[Path] = []
     if path.suffix == ".py":
         data_files = _data_files()
         words = []

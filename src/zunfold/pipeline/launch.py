@@ -3,6 +3,7 @@
 import io
 import logging
 import re
+import shutil
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -34,10 +35,13 @@ def launch(config: Path, options: Sequence[str]) -> int:
         raise InputError(f"--config: {error}") from None
     if arguments.executor not in (None, "local", "dryrun", "touch"):
         _check_paths_for_cluster(Path(arguments.directory or "").absolute())
-    workspace = Workspace.open([config, *map(Path, arguments.configfile or [])], overrides)
     is_query = any(getattr(arguments, name, None) for name in _QUERIES)
+    if arguments.executor == "slurm" and not is_query and not shutil.which("sbatch"):
+        raise InputError("there is no `sbatch` here. Run this on a Slurm cluster's login node.")
+    workspace = Workspace.open([config, *map(Path, arguments.configfile or [])], overrides)
+    progress = Progress(workspace.tasks)
     if not (is_query or arguments.verbose or arguments.printshellcmds or arguments.quiet):
-        logger.addFilter(Progress(workspace.tasks))
+        logger.addFilter(progress)
     logging.raiseExceptions = False  # on a full disk, every line of Snakemake's log would fail
     try:
         succeeded = snakemake.args_to_api(arguments, parser)
@@ -45,7 +49,7 @@ def launch(config: Path, options: Sequence[str]) -> int:
         print(f"Error: Snakemake stopped: {error}", file=sys.stderr)
         succeeded = False
     if not is_query:
-        conclude(workspace, succeeded=succeeded)
+        conclude(workspace, succeeded=succeeded, remarks=progress.remarks)
     return 0 if succeeded else 1
 
 

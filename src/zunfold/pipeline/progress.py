@@ -1,6 +1,7 @@
 """One line for each finished job, in place of Snakemake's account of it."""
 
 import logging
+import re
 import sys
 from collections.abc import Mapping
 
@@ -10,7 +11,13 @@ from zunfold.pipeline.tasks import Task
 _REPLACED = ("job_info", "job_started", "job_finished", "job_error", "progress")
 
 _NEEDLESS = ("zunfold.pipeline.runner", "Look above for error", "At least one job did not")
-_OF_INTEREST = ("Nothing to be done", "Trying to restart", "SLURM", "Terminating", "Will exit")
+_OF_INTEREST = (
+    "Nothing to be done",
+    "Trying to restart",
+    "SLURM jobid",
+    "Terminating",
+    "Will exit",
+)
 
 
 class Progress(logging.Filter):
@@ -21,6 +28,7 @@ class Progress(logging.Filter):
         self.tasks = tasks
         self.started: dict[int, Task] = {}
         self.finished: Task | None = None
+        self.remarks: dict[str, str] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
         fields = vars(record)
@@ -36,9 +44,10 @@ class Progress(logging.Filter):
             print(f"[{count}] {self.finished.label}", file=sys.stderr, flush=True)
         elif event == "job_error" and (said := fields.get("rule_msg")):
             # What a cluster says of a job is in no log of ours.
-            task = self.started.get(fields["jobid"])
-            label = task.label if task else fields["rule_name"]
-            print(f"{label}: {said.partition('sbatch call:')[0].strip()}", file=sys.stderr)
+            remark = " ".join(re.split("sbatch call:|For further error", said)[0].split())
+            if task := self.started.get(fields["jobid"]):
+                self.remarks[task.folder] = remark
+            print(f"{task.label if task else fields['rule_name']}: {remark}", file=sys.stderr)
         if record.levelno < logging.WARNING:
             return any(words in text for words in _OF_INTEREST)
         if text.startswith("Traceback"):

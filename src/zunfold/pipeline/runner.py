@@ -131,7 +131,7 @@ def _job(
 ) -> Job:
     """A `Job`, less the settings that this stage has not asked for."""
     needed = {task.folder}
-    for other in reversed(tasks.values()):
+    for other in reversed(list(tasks.values())):
         if other.folder in needed:
             needed.update(other.makers)
     history = [other for other in tasks.values() if other.folder in needed]
@@ -148,8 +148,9 @@ def _job(
     }
     files = (InputFile(*file) for other in history for file in other.files)
     visible = visible_settings(parse(settings), task.sample, task.settings) if task.sample else {}
+    hidden: dict[str, Any] = dict.fromkeys({"seed", "cosmology", "sample"} - set(visible))
     job = Job(
-        **dict.fromkeys(("seed", "cosmology", "sample")) | visible,
+        **hidden | visible,
         name=task.sample,
         inputs={role: paths for role, paths in inputs.items() if paths},
         output=output,
@@ -159,7 +160,7 @@ def _job(
         earlier_warnings=list(dict.fromkeys(doubts)),
         input_files=list(dict.fromkeys(files)),
     )
-    for name in {"seed", "cosmology", "sample"} - set(visible):
+    for name in hidden:
         del vars(job)[name]
     return job
 
