@@ -99,7 +99,8 @@ class _Census:
         return factor
 
     def _counted(self, weight: Floats) -> Counts:
-        return count(self.spectra.z_spec, self.spectra.mag, weight, z_step=2)
+        z_step = 2 if len(weight) <= MOST_SPECTRA else 10  # each realisation holds these cells
+        return count(self.spectra.z_spec, self.spectra.mag, weight, z_step=z_step)
 
     def standing(self) -> Counts | None:
         """A spectrum of weight 2 has the variance of two spectra, as its repeated rows would."""
