@@ -22,19 +22,18 @@ def inverse_volumes(grid: Grid, response: Floats, M_range: Floats) -> Floats:
     return ratio(inside, np.interp(grid.M, centres(edges), volumes))
 
 
-def sharp_shares(axis: Axis, edges: Floats) -> Floats:
-    """Shares extrapolated to cells of no width, whose blur would tilt a mean on a steep slope.
+def mean_in_bins(density: Floats, given: Axis, edges: Floats, other: Axis) -> Floats:
+    """The mean of `other` in bins of `given`, for `density[j, given cell, other cell]`.
 
-    Rounding to a cell and spreading over it each add a variance u. The wider shares add 4u in all.
+    The cells' blur tilts a mean where the density is steep, so it is extrapolated to none: rounding
+    to a cell and spreading over it add a variance 2u, and with the wider spread 4u.
     """
-    return 2 * axis.shares(edges) - axis.shares(edges, blur=np.sqrt(3))
-
-
-def mean_in_bins(density: Floats, shares: Floats, other: Axis) -> Floats:
-    """The mean of `other` in each closed bin of `shares`. `density` is [j, binned cell, other]."""
     sums = (density * other.intrinsic.T[:, None]).sum(axis=-1), density.sum(axis=-1)
-    moment, total = (np.einsum("jp,jpb->b", each, shares)[1:-1] for each in sums)
-    return ratio(moment, total, np.nan)
+    means = []
+    for shares in given.shares(edges), given.shares(edges, blur=np.sqrt(3)):
+        moment, total = (np.einsum("jp,jpb->b", each, shares)[1:-1] for each in sums)
+        means.append(ratio(moment, total, np.nan))
+    return 2 * means[0] - means[1]
 
 
 def weighted_line(density: Floats, axes: Sequence[Axis]) -> Floats:

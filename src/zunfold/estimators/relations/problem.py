@@ -9,12 +9,7 @@ import numpy as np
 from zunfold.arrays import Floats, ratio
 from zunfold.counts import Counts
 from zunfold.estimators.goodness import Misfit, misfit
-from zunfold.estimators.relations.averages import (
-    inverse_volumes,
-    mean_in_bins,
-    sharp_shares,
-    weighted_line,
-)
+from zunfold.estimators.relations.averages import inverse_volumes, mean_in_bins, weighted_line
 from zunfold.estimators.relations.grid import Offset, make_grid
 from zunfold.estimators.relations.joint import Binning, best_iteration, deconvolve, excess, fold
 from zunfold.estimators.relations.line import (
@@ -110,7 +105,6 @@ class Problem:
         true = start * excess(observed, self.response, fold(self.response, start))
         self.edges |= {name: self._spanning(name, true) for name in self.names}
         self.binning = Binning([self.grid.axes[name].shares(e) for name, e in self.edges.items()])
-        self._sharp = [sharp_shares(self.grid.axes[name], e) for name, e in self.edges.items()]
         self.iterations = best_iteration(observed, self.response, start, self.binning)
         self._weights = self._inverse_volumes(self.response)
         self._raw_weights = self._inverse_volumes(self.grid.response(exact()))
@@ -233,6 +227,7 @@ class Problem:
     def _outcome(self, true: Floats, weights: Floats, line: Floats | None) -> Outcome:
         """Summarise objects `[a, j, ...]` whose distances are taken as known."""
         x, y = list(self.grid.axes.values())[-2:]
+        x_edges, y_edges = list(self.edges.values())[-2:]
         if line is None:
             inside = self.binning.shares[0][..., 1:-1].sum(axis=-1).T
             objects, density = (np.einsum("ajkl,aj->jkl", true, w) for w in (inside, weights))
@@ -243,6 +238,6 @@ class Problem:
         return Outcome(
             line,
             Binning(self.binning.shares[-2:]).collect(np.moveaxis(objects, 0, 1))[1:-1, 1:-1],
-            mean_in_bins(density, self._sharp[-2], y),
-            mean_in_bins(density.transpose(0, 2, 1), self._sharp[-1], x),
+            mean_in_bins(density, x, x_edges, y),
+            mean_in_bins(density.transpose(0, 2, 1), y, y_edges, x),
         )
