@@ -99,7 +99,7 @@ def test_the_conda_environment_agrees_with_the_package():
 def test_a_test_without_its_data_is_skipped_except_in_ci(tmp_path, ci, outcome):
     (tmp_path / "conftest.py").write_text((CHECKOUT / "tests/conftest.py").read_text())
     (tmp_path / "test_it.py").write_text("def test_it(data_dir): pass")
-    options = {"ZUNFOLD_NO_SKIPS": ci, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": 1}
+    options = {"ZUNFOLD_NO_SKIPS": ci, "PYTEST_ADDOPTS": None, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": 1}
     ran = call(sys.executable, "-m", "pytest", "-ra", cwd=tmp_path, **options)
     assert outcome in ran.output
     assert "set ZUNFOLD_DATA" in ran.output

@@ -33,11 +33,11 @@ def launch(config: Path, options: Sequence[str]) -> int:
         overrides = snakemake.parse_config(arguments.config)
     except ValueError as error:
         raise InputError(f"--config: {error}") from None
-    if arguments.executor not in (None, "local", "dryrun", "touch"):
-        _check_paths_for_cluster(Path(arguments.directory or "").absolute())
     is_query = any(getattr(arguments, name, None) for name in _QUERIES)
     if arguments.executor == "slurm" and not is_query and not shutil.which("sbatch"):
         raise InputError("there is no `sbatch` here. Run this on a Slurm cluster's login node.")
+    if arguments.executor not in (None, "local", "dryrun", "touch"):
+        _check_paths_for_cluster(Path(arguments.directory or "").absolute())
     workspace = Workspace.open([config, *map(Path, arguments.configfile or [])], overrides)
     progress = Progress(workspace.tasks)
     if not (is_query or arguments.verbose or arguments.printshellcmds or arguments.quiet):
