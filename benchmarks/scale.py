@@ -207,13 +207,13 @@ def ratio(folder: Path, rows: int) -> None:
 
 def memory(folder: Path, rows: int) -> None:
     """The format makes no difference after the counts, so those runs stop there."""
+    sizes = {"extra": "size", "spectra": rows, "settings": SIZES}
     colours = {"extra": "colours", "spectra": 990_000, "settings": PHOTOZ}
     cases = {
         "FITS": (rows // 2, {"ending": "fits"}, False),
         "CSV": (rows // 2, {"ending": "csv"}, False),
         "Exact redshifts": (rows // 2, {"settings": EXACT}, True),
-        "Size relation": (rows // 5, {"extra": "size", "settings": SIZES}, True),
-        "A spectrum for every row": (rows // 5, {"spectra": rows}, True),
+        "Size relation, and all with spectra": (rows // 5, sizes, True),
         "Photo-z from a million spectra": (rows // 20, colours, False),
     }
     heading("Catalog", "Rows", "Up to the counts", "Peak memory", "After", "Peak memory")

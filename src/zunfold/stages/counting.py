@@ -43,7 +43,7 @@ class Counting:
             key, first = key * len(span) + cells[axis], first * len(span) + span.start
         key -= first
         for sums, term in zip(self._sums, terms, strict=True):
-            np.add.at(sums, key, term)
+            np.add.at(sums.reshape(-1), key, term)
 
     def total(self) -> Counts | None:
         self._empty_box()
@@ -56,22 +56,28 @@ class Counting:
             low, high = int(index.min()), int(index.max()) + 1
             span = self._box.get(axis, range(low, high))
             box[axis] = range(min(low, span.start), max(high, span.stop))
-        if box != self._box:
-            size = math.prod(map(len, box.values()))
-            if size > _LARGEST_BOX:
-                return False
-            self._empty_box()
-            self._box, self._sums = box, [np.zeros(size) for _ in range(terms)]
+        if box == self._box:
+            return True
+        shape = [len(span) for span in box.values()]
+        if math.prod(shape) > _LARGEST_BOX:
+            return False
+        if self._box:
+            spans = zip(self._box.values(), box.values(), strict=True)
+            added = [(old.start - new.start, new.stop - old.stop) for old, new in spans]
+            self._sums = [np.pad(sums, added) for sums in self._sums]
+        else:
+            self._sums = [np.zeros(shape) for _ in range(terms)]
+        self._box = box
         return True
 
     def _empty_box(self) -> None:
         if not self._box:
             return
         for occupied in np.array_split(np.flatnonzero(self._sums[0] > 0), 8):
-            offsets = np.unravel_index(occupied, [len(span) for span in self._box.values()])
+            offsets = np.unravel_index(occupied, self._sums[0].shape)
             spans = zip(self._box.items(), offsets, strict=True)
             cells = {axis: span.start + offset for (axis, span), offset in spans}
-            self._tally.add(_counts(cells, [sums[occupied] for sums in self._sums]))
+            self._tally.add(_counts(cells, [sums.take(occupied) for sums in self._sums]))
         self._box, self._sums = {}, []
 
 
