@@ -1,4 +1,4 @@
-"""The likelihood of Sheth (2007) object by object, for gamma errors. It shares no code with zunfold.
+"""The likelihood of Sheth (2007), object by object, for gamma errors. It uses none of zunfold.
 
     p(m | z_e) = int dV phi(m - DM) p(z_e | z)  /  int dV S(z) p(z_e | z)
 

@@ -13,7 +13,7 @@ HERE = Path(__file__).resolve().parent
 PEERS_PYTHON = HERE / ".venv" / "bin" / "python"
 
 
-def ours(call, repeats=5):
+def ours(call, repeats=11):
     """The call's result, and its median CPU time in seconds."""
     seconds = []
     for _ in range(repeats):

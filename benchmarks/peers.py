@@ -11,8 +11,11 @@ import time
 import numpy as np
 
 
-def pyunfold(z_phot, z_spec, edges):
+def pyunfold(z_phot, z_spec, edges, iterations=None):
+    """It stops by its own default rule, unless `iterations` is given."""
     from pyunfold import iterative_unfold
+
+    stopping = {"ts_stopping": 0, "max_iter": int(iterations)} if iterations else {}
 
     def call():
         known = np.isfinite(z_spec)
@@ -29,6 +32,7 @@ def pyunfold(z_phot, z_spec, edges):
             efficiencies=np.ones(len(observed)),
             efficiencies_err=np.zeros(len(observed)),
             prior=observed / observed.sum(),
+            **stopping,
         )
         error = np.hypot(found["stat_err"], found["sys_err"])
         return {"count": found["unfolded"], "error": error, "iterations": found["num_iterations"]}
@@ -74,9 +78,12 @@ def direct(**given):
 def main(name, given, found):
     peers = {peer.__name__: peer for peer in (pyunfold, nzdir, c_minus, direct)}
     call = peers[name](**np.load(given))
-    started = time.process_time()
-    result = call()
-    np.savez(found, seconds=time.process_time() - started, **result)
+    seconds = []
+    while len(seconds) < 5 and sum(seconds) < 10:
+        started = time.process_time()
+        result = call()
+        seconds.append(time.process_time() - started)
+    np.savez(found, seconds=np.median(seconds), **result)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from benchmarks.harness import peer
 from validation import catalogs
 from validation.catalogs import SELECTIONS
 from validation.markdown import numbers, table
-from validation.real import splits
+from validation.real import DRAWS, splits
 from zunfold.api import TrustWarning, total_variation, weighted_dndz
 
 
@@ -40,7 +40,7 @@ def compare(name, catalog, colours, draws):
     return table([name, "random", "by redshift", "by magnitude", "by colour"], rows)
 
 
-def main(draws=4):
+def main(draws=DRAWS):
     warnings.simplefilter("ignore", TrustWarning)
     print(compare("Quasars", catalogs.quasars(), 4, draws), end="\n\n")
     print(compare("LRGs", catalogs.lrgs(), 3, draws))

@@ -16,7 +16,7 @@ from validation.simulated import COSMOLOGY, EVOLVING, PAPER_SCHECHTER, Drawn, rm
 from zunfold import api
 from zunfold.mocks.recipe import ErrorLaw, Targeting
 
-PHOTOMETRIC = replace(EVOLVING, area_deg2=1250, spectra=Targeting(0.01))
+PHOTOMETRIC = replace(EVOLVING, area_deg2=1280, spectra=Targeting(0.01))
 # C-minus allows for one magnitude limit alone, so the bright one is put beyond every galaxy.
 EXACT = replace(PAPER_SCHECHTER, area_deg2=1300, mag_limits=(5.0, 17.77), errors=ErrorLaw())
 GAMMA = replace(PAPER_SCHECHTER, area_deg2=13_250)
@@ -54,16 +54,19 @@ def _against_truth(*counts):
     return text, own < raw and other < raw
 
 
-def lucy():
+def lucy(*, in_step=False):
+    """With `in_step`, PyUnfold makes as many iterations as zunfold does."""
     z_phot, z_spec = photometric()["z_phot"], photometric()["z_spec"]
     found, seconds = ours(
         lambda: api.lucy_dndz(api.count(z_phot), api.calibrators(z_spec, z_phot), Z_EDGES).lucy
     )
-    other = peer("pyunfold", z_phot=z_phot, z_spec=z_spec, edges=Z_EDGES)
+    iterations = found.stopped_at if in_step else 0
+    other = peer("pyunfold", z_phot=z_phot, z_spec=z_spec, edges=Z_EDGES, iterations=iterations)
     text, sound = _against_truth(found.count.value, other["count"])
     text += f"; {found.stopped_at} and {other['iterations']} iterations"
     task = f"Lucy dN/dz, {len(z_phot):,} objects, {np.isfinite(z_spec).sum():,} spectra"
-    return Race(task, "PyUnfold", 10, seconds, other["seconds"], text, sound)
+    name = "PyUnfold, as many iterations" if in_step else "PyUnfold, its own stopping rule"
+    return Race(task, name, 10, seconds, other["seconds"], text, sound)
 
 
 def recommended():
@@ -139,7 +142,7 @@ def schechter():
 
 
 def main():
-    races = [race() for race in (lucy, recommended, exact, schechter)]
+    races = [lucy(in_step=True), lucy(), recommended(), exact(), schechter()]
     header = ["Task", "zunfold", "Peer", "Its time", "Times faster", "Target"]
     print(table(header, [race.row for race in races]), end="\n\n")
     print(table(["Peer", "Answers"], [[race.peer, race.answers] for race in races]))

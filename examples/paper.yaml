@@ -57,7 +57,7 @@ samples:
   figure_5:
     mock:
       true_range: [0, 0.8]
-      area_deg2: &early_area 3000
+      area_deg2: &early_area 1960
       mag_limits: *sdss_limits
       luminosity_function: &early_types
         {model: gaussian, phi_star: 0.0058, M_star: -20.375, sigma: 0.84}

@@ -42,6 +42,8 @@ samples:
       z_slices: [0.3, 0.68, 1.06, 1.44, 1.82, 2.2, 2.6, 3.0]
       model: double_power_law
       evolution: linear
+      # The density of quasars rises and falls with redshift, which no linear P describes.
+      density: free
       published_label: Richards et al. (2006)
       published:
         prepare: richards06_published

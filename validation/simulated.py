@@ -155,8 +155,8 @@ class Drawn:
 
     def offsets_dex(self, phi, M_edges, slices):
         """log10(phi / input) in the well-populated bins. A NaN there stays one."""
-        offsets = np.log10(phi / self.input_phi(M_edges))
-        return offsets[self.true_counts(M_edges, slices) >= WELL_POPULATED]
+        populated = self.true_counts(M_edges, slices) >= WELL_POPULATED
+        return np.log10((phi / self.input_phi(M_edges))[populated])
 
 
 def rms(values):

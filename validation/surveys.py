@@ -78,11 +78,10 @@ def tomography_offsets(drawn, edges):
 def _tomography():
     edges = [0.2, 0.45, 0.7, 0.95, 1.3]
     found = np.array([tomography_offsets(Drawn(simulated.TOMOGRAPHY, s), edges) for s in range(12)])
-    rows = [
-        [f"{edges[k]} to {edges[k + 1]}", *numbers([rms(miss[:, 0]), np.abs(miss[:, 0]).max()], 5)]
-        + numbers(map(rms, pull.T), 2)
-        for k, (miss, pull) in enumerate(np.moveaxis(found, [2, 1], [0, 1]))
-    ]
+    rows = []
+    for k, (miss, pull) in enumerate(np.moveaxis(found, [2, 1], [0, 1])):
+        misses = numbers([rms(miss[:, 0]), np.abs(miss[:, 0]).max()], 5)
+        rows.append([f"{edges[k]} to {edges[k + 1]}", *misses, *numbers(map(rms, pull.T), 2)])
     return table(["z_phot", "rms miss", "Largest miss", "Pull of mean", "Pull of width"], rows)
 
 

@@ -6,7 +6,7 @@ other axis is uniform. Only occupied cells are kept, and the counts of shards ad
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,13 +22,18 @@ _LARGEST = 1e12
 _WIDTHS = _FINEST * 10.0 ** np.arange(16)
 # Values stored on a decimal grid, even in single precision, belong to the cell that they start.
 _NUDGE = 2e-7
+_BLOCK = 16_000
 
 
 def lattice_index(z: Floats) -> Ints:
+    return _in_blocks(_lattice_position, z)
+
+
+def _lattice_position(z: Floats) -> Floats:
     size = np.abs(z)
     decade = np.log10(np.maximum(size, 0.02) * 100).astype(np.intp)
     position = np.copysign(size / _WIDTHS[decade] + _CELLS_PER_DECADE * decade, z)
-    return np.floor(position + 2000 * _NUDGE).astype(np.intp)
+    return position + 2000 * _NUDGE
 
 
 def lattice_edge(index: Ints) -> Floats:
@@ -39,7 +44,15 @@ def lattice_edge(index: Ints) -> Floats:
 
 
 def uniform_index(values: Floats, step: float) -> Ints:
-    return np.floor(values / step + 1e-4).astype(np.intp)
+    return _in_blocks(lambda block: block / step + 1e-4, values)
+
+
+def _in_blocks(position: Callable[[Floats], Floats], values: Floats) -> Ints:
+    """The floor of `position`, in blocks small enough for its temporaries to stay in the cache."""
+    flat, index = np.ravel(values), np.empty(np.size(values), np.intp)
+    for start in range(0, len(flat), _BLOCK):
+        index[start : start + _BLOCK] = np.floor(position(flat[start : start + _BLOCK]))
+    return index.reshape(np.shape(values))
 
 
 @dataclass(frozen=True)
@@ -66,7 +79,7 @@ class Counts:
         index, step = self.cells[axis], self.steps[axis]
         if axis == "z":
             return lattice_edge(index * int(step)), lattice_edge((index + 1) * int(step))
-        return index * step, (index + 1) * step
+        return floats(index * step), floats((index + 1) * step)
 
     def centres(self, axis: str) -> Floats:
         lower, upper = self.bounds(axis)
@@ -208,8 +221,9 @@ def _gather(
     shape = [int(index.max()) - low + 1 for index, low in zip(cells.values(), origin, strict=True)]
     if math.prod(shape) >= 2**63:
         raise InputError(f"The values of {', '.join(cells)} span too wide a range to count.")
-    key = np.zeros_like(next(iter(cells.values())))
-    for index, low, size in zip(cells.values(), origin, shape, strict=True):
+    first, *others = cells.values()
+    key = first - origin[0]
+    for index, low, size in zip(others, origin[1:], shape[1:], strict=True):
         key *= size
         key += index
         key -= low

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from zunfold.arrays import Floats, Ints, centres, floats, ratio
+from zunfold.arrays import Floats, Ints, floats, ratio
 from zunfold.counts import MAG_STEP, Counts
 from zunfold.mixture import Calibrated
 
@@ -37,7 +37,9 @@ class Anchors:
         return self.share[..., None] * self.pool * noisy.sum(axis=1, keepdims=True)
 
 
-def anchors_of(kernel: Calibrated, mag_edges: Floats, z_edges: Floats, zone: Ints) -> Anchors | None:
+def anchors_of(
+    kernel: Calibrated, mag_edges: Floats, z_edges: Floats, zone: Ints
+) -> Anchors | None:
     if kernel.standing is None or kernel.unplaced is None:
         return None
     label = np.unique(np.arange(len(zone)) // 2 + zone, return_inverse=True)[1]
@@ -49,10 +51,9 @@ def anchors_of(kernel: Calibrated, mag_edges: Floats, z_edges: Floats, zone: Int
     typical = kernel.standing.variance.sum() / kernel.standing.total
     share = ratio(weight + 1e-3 * typical, variance + 1e-3 * typical**2).clip(max=1)
 
-    (near, far), (bright, faint) = kernel.spectra_z[[0, -1]], kernel.surface.mag_nodes[[0, -1]]
-    z = pool @ centres(z_edges) / pool.sum(axis=1)
+    bright, faint = kernel.surface.mag_nodes[[0, -1]]
     in_range = (mag_edges[:-1] > bright - MAG_STEP) & (mag_edges[1:] < faint + MAG_STEP)
-    share *= in_range[:, None] & (z > near) & (z < far)
+    share *= in_range[:, None]
     unplaced = np.zeros(share.shape)
     if kernel.unplaced.total > 0:
         unplaced = kernel.unplaced.histogram(z_edges, mag_edges)[0] @ pool.T

@@ -70,7 +70,13 @@ def binned_lf(
         Binned(Estimate(value, trials).only(in_sight), number, 0.5 * counts.unit)
         for value, trials in zip((phi, stepwise.phi(best)), np.swapaxes(drawn, 0, 1), strict=True)
     )
-    folded = fold_back(forward, stepwise.model.objects(best))
+    folded = fold_back(forward, stepwise.model.objects(best) * stepwise.selection(best))
+    if stepwise.needs_selection:
+        warn(
+            "The counts against apparent magnitude show a selection that mag_limits and the "
+            "completeness do not describe. The binned functions are those of the sample as "
+            "selected, and a fitted formula may be biased. Check both settings."
+        )
     if folded.misfit.is_poor:
         warn(
             "Poor fit: the binned luminosity function, folded through the errors, does not give "

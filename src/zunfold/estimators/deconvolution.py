@@ -116,7 +116,7 @@ class _Problem:
         stop = stopping_point(
             self._start(self.observed), self.observed, self.kernel, self.dispersion
         )
-        self.iterations = stop * (_OVERRUN if self.calibration is None else 1)
+        self.iterations = stop * _OVERRUN
         self.estimate = self._after(self.iterations)
 
     def _count_spectra(self, spectra: Spectra, cells: Floats, edges: Floats) -> None:
@@ -168,9 +168,8 @@ class _Problem:
         sizes = [min(batch, realisations - done) for done in range(0, realisations, batch)]
         trials = [self._simulate(by_phot_bin, size, rng) for size in sizes]
         error, raw_error = (np.concatenate(part) for part in zip(*trials, strict=True))
-        return Estimate(value, value + error - error.mean(axis=0)), raw_error - raw_error.mean(
-            axis=0
-        )
+        # The mean of the error, which is the bias from stopping early, stays in the error bars.
+        return Estimate(value, value - error), raw_error - raw_error.mean(axis=0)
 
     def _simulate(
         self, by_phot_bin: Floats, number: int, rng: np.random.Generator

@@ -16,6 +16,7 @@ class Folded:
     """Along `mag`, and along `z` and `M` as the noisy distances give them."""
     misfit: Misfit
     """Over cells of (m, z_e)."""
+    along_z: Misfit
 
 
 def fold_back(forward: Forward, true: Floats, *, given_z: bool = False) -> Folded:
@@ -54,4 +55,5 @@ def fold_back(forward: Forward, true: Floats, *, given_z: bool = False) -> Folde
         observed.sum(axis=0), 12
     )
     found, folded = (np.bincount(cell.ravel(), values.ravel()) for values in (observed, expected))
-    return Folded(comparisons, misfit(found, folded, dispersion))
+    along_z = misfit(comparisons["z"].observed, comparisons["z"].expected, dispersion)
+    return Folded(comparisons, misfit(found, folded, dispersion), along_z)

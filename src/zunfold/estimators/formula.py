@@ -165,10 +165,21 @@ class FormulaModel:
         values = parameters[: len(self.names)].copy()
         values[0] = np.exp(min(values[0], 50))
         if self.radial:
-            terms = parameters[self._steps.stop : self.size]
-            values[0] *= self.radial.mean_density(terms, self.inside)
+            values[0] *= self.radial.mean(self._density(parameters), self.inside)
         return values
+
+    def slice_densities(self, parameters: Floats) -> Floats:
+        zones = self.forward.first_slice + np.arange(len(self.forward.slices) - 1)
+        if self.radial is None:
+            return np.ones(len(zones))
+        density = self._density(parameters)
+        means = [self.radial.mean(density, self.forward.zone == zone) for zone in zones]
+        return floats(means) / self.radial.mean(density, self.inside)
 
     def constrained(self, errors: Floats) -> Bools:
         loosest = floats([_LOOSEST.get(name, _LOOSEST_SLOPE) for name in self.names])
-        return errors[: len(self.names)] < loosest
+        known = errors[: len(self.names)] < loosest
+        if not known[1]:
+            # With no knee in sight, only one slope and one blend of Q and P mean anything.
+            known &= np.isin(self.names, ["alpha"]) & ("beta" not in self.names)
+        return known

@@ -207,5 +207,3 @@ def _core_shape(residual: Floats, weight: Floats) -> Floats:
     blur = np.exp(-0.5 * (CORE_EDGES[60:-60] / bandwidth) ** 2)
     smooth = np.convolve(found, blur, mode="same")
     return smooth / smooth.sum()
-
-

@@ -29,7 +29,12 @@ class Fitted:
     estimate: Estimate
     best: dict[str, float]
     """The maximum itself, constrained or not, for drawing the curve with `luminosity.phi`."""
-    misfit: Misfit | None = None
+    densities: Floats
+    """The density in each slice over the mean: ones, unless it was free."""
+    misfit: Misfit
+    """Of the magnitudes at each z_e."""
+    radial_misfit: Misfit
+    """Of the numbers at each z_e."""
 
     @property
     def values(self) -> dict[str, float]:
@@ -59,9 +64,10 @@ def fit_lf(
     """Fit the objects whose true redshifts lie between the first and last of `z_range`.
 
     The shape maximises the paper's likelihood; phi_star and P then match the numbers at each z_e.
+    An evolving model that fits those numbers takes all its parameters from the Poisson likelihood.
     With `free_density` the radial density is fitted too, and P is NaN. With no `kernel`, distances
-    are taken as they are: the classical fit of Sandage, Tammann & Yahil (1979). Leaving out the
-    `volume_factor` gives the biased likelihood that the paper warns of.
+    are taken as they are: the classical fit. Leaving out the `volume_factor` gives the biased
+    likelihood that the paper warns of.
     """
     slices = checked_edges(z_range)
     if kernel is None:
@@ -84,10 +90,13 @@ def fit_lf(
 
     modes = forward.kernel_modes(formula.objects(fit.parameters))
     numbers, fit = replace(numbers, modes=modes), fit.with_modes(modes.shape[-1])
-    shapes = numbers if free_density else replace(numbers, temper=0)
     own = np.append(formula.is_shape, np.ones(modes.shape[-1], bool))
     fit = maximise(numbers, seen, fit, tunings=12 if formula.size > len(formula.names) else 0)
-    if not free_density:
+    radial = fold_back(forward, formula.objects(fit.parameters)).along_z
+    # Evolution is poorly known without the numbers at each z_e, so use them if the model fits.
+    whole = free_density or (evolution and not radial.is_poor)
+    shapes = numbers if whole else replace(numbers, temper=0)
+    if not whole:
         fit = _by_turns(seen, fit, shapes, numbers, own)
     rng, best = np.random.default_rng(rng), formula.canonical(fit.parameters)
 
@@ -107,7 +116,11 @@ def fit_lf(
         -1, len(value)
     )
 
-    constrained = formula.constrained(np.sqrt(np.abs(np.diag(response)))) & fit.converged
+    errors = np.sqrt(np.abs(np.diag(response)))
+    if free_density:
+        # The level of the density and ln phi_star are known only as a sum.
+        errors[0] = np.std(np.log(drawn[:, 0] + 1e-300))
+    constrained = formula.constrained(errors) & fit.converged
     loose = [name for name, known in zip(formula.names, constrained, strict=True) if not known]
     if free_density and evolution:
         loose.remove("P")
@@ -119,7 +132,8 @@ def fit_lf(
         )
     folded = fold_back(forward, formula.objects(best), given_z=True)
     peak = dict(zip(formula.names, value.tolist(), strict=True))
-    return Fitted(formula.names, Estimate(value, drawn).only(constrained), peak, folded.misfit)
+    estimate, densities = Estimate(value, drawn).only(constrained), formula.slice_densities(best)
+    return Fitted(formula.names, estimate, peak, densities, folded.misfit, radial)
 
 
 def _by_turns(

@@ -171,8 +171,8 @@ class Radial:
     def density(self, parameters: Floats) -> Floats:
         return np.exp(self.terms @ parameters)
 
-    def mean_density(self, parameters: Floats, cells: Bools) -> float:
-        return float(np.average(self.density(parameters)[cells], weights=self.weights[cells]))
+    def mean(self, density: Floats, cells: Bools) -> float:
+        return float(np.average(density[cells], weights=self.weights[cells]))
 
     def penalties(self, offset: int, size: int) -> list[Penalty]:
         own = np.eye(size)[offset : offset + self.size]

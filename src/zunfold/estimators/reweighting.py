@@ -7,10 +7,9 @@ Rossi (2010).
 """
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 from scipy.special import softmax
 
@@ -154,11 +153,16 @@ def _fit(design: Floats, terms: list[int], strata: Strata) -> tuple[Floats, Floa
 
 
 def _priors(terms: list[int]) -> tuple[Floats, Floats]:
-    """Candidate covariances of the parameters, and their log odds: even, that a function is flat."""
+    """Candidate covariances of the parameters, and their log odds: even for a flat function."""
     choices = []
     for size in terms:
         shapes = [a**2 * smooth_prior(size, length) for a, length in product(_AMPLITUDES, _LENGTHS)]
         choices.append([(np.zeros((size, size)), np.log(len(shapes)))] + [(c, 0) for c in shapes])
     candidates = list(product(*choices))
-    priors = [block_diag([[100.0]], *(shape for shape, _ in pick)) for pick in candidates]
-    return np.array(priors), np.array([sum(odds for _, odds in pick) for pick in candidates], float)
+    ends = np.cumsum([1, *terms])
+    priors = np.zeros((len(candidates), ends[-1], ends[-1]))
+    priors[:, 0, 0] = 100
+    for prior, pick in zip(priors, candidates, strict=True):
+        for (start, stop), (shape, _) in zip(pairwise(ends), pick, strict=True):
+            prior[start:stop, start:stop] = shape
+    return priors, np.array([sum(odds for _, odds in pick) for pick in candidates], float)

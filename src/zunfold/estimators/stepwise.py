@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from zunfold.arrays import Floats
+from zunfold.arrays import Floats, centres, ratio
 from zunfold.estimators.forward import Forward, Observation
 from zunfold.estimators.likelihood import Fit, Likelihood, Penalty, maximise
 from zunfold.estimators.population import Radial, Steps, first_guess, knots_through
+from zunfold.splines import spline_basis
 
 FLOOR = 1e-7
+_SELECTION_TERMS = 10
+# A gain in ln L that ten parameters make by chance once in 60,000 fits.
+_INSISTENT = 20
 # Linearised realisations mean nothing for an amplitude that is this uncertain in the logarithm.
 _LARGEST_CHANGE = 1.5
 
@@ -58,9 +62,11 @@ class Stepwise:
         self.likelihood = Likelihood(model, forward.tempers, forward.unit, FLOOR * forward.unit)
         self.fit = maximise(self.likelihood, seen, Fit(start, penalties), rough=True)
         modes = forward.kernel_modes(model.objects(self.fit.parameters))
-        self.likelihood = replace(self.likelihood, modes=modes)
-        self.fit = maximise(self.likelihood, seen, self.fit.with_modes(modes.shape[-1]), rough=True)
+        self.likelihood, self.fit = self._with_modes(modes)
         self.fit = maximise(self.likelihood, seen, self.fit, tunings=15)
+        self._by_mag = np.zeros((len(seen.counts), 0))
+        if forward.anchors:
+            self._try_selection()
         # Scatter beyond Poisson, from weights or flaws of the model, must not pass for detail.
         dispersion = self.likelihood.dispersion(self.fit.parameters, seen)
         if dispersion > 1.3 * forward.unit:
@@ -73,21 +79,67 @@ class Stepwise:
         zones = forward.first_slice + np.arange(len(forward.slices) - 1)
         self._to_bins = {zone: model.steps.to_bins(zone, M_edges) for zone in zones}
 
+    def _with_modes(self, modes: Floats) -> tuple[Likelihood, Fit]:
+        seen = self.forward.observation
+        both = [
+            np.broadcast_to(m, (*seen.counts.shape, m.shape[-1]))
+            for m in (self.likelihood.modes, modes)
+        ]
+        likelihood = replace(self.likelihood, modes=np.concatenate(both, axis=-1))
+        return likelihood, maximise(
+            likelihood, seen, self.fit.with_modes(modes.shape[-1]), rough=True
+        )
+
+    def _try_selection(self) -> None:
+        """Allow for a selection in apparent magnitude that the survey omits, if the data insist.
+
+        Without it, the fit would move objects in redshift to explain their magnitudes.
+        """
+        seen, mag = self.forward.observation, centres(self.forward.mag_edges)
+        rank = np.cumsum(seen.counts.sum(axis=1)) / seen.counts.sum()
+        place = (rank + np.interp(mag, mag[[0, -1]], [0, 1])) / 2
+        by_mag = spline_basis(place, _SELECTION_TERMS)
+        likelihood, fit = self._with_modes(by_mag[:, None])
+        before = self.likelihood.value(self.fit.parameters, seen) - self.fit.cost(
+            self.fit.parameters
+        )
+        gain = likelihood.value(fit.parameters, seen) - fit.cost(fit.parameters) - before
+        if gain > _INSISTENT * max(
+            likelihood.dispersion(fit.parameters, seen) / likelihood.unit, 1
+        ):
+            self.likelihood, self._by_mag = likelihood, by_mag
+            self.fit = maximise(likelihood, seen, fit, tunings=10)
+
+    @property
+    def needs_selection(self) -> bool:
+        return self._by_mag.size > 0
+
+    def selection(self, parameters: Floats) -> Floats:
+        """[a, 1]: the factor that `_try_selection` found, or ones."""
+        return np.exp(self._by_mag @ parameters[len(parameters) - self._by_mag.shape[1] :])[:, None]
+
     def refit(self, seen: Observation, rng: np.random.Generator) -> Floats:
         """The parameters for a resampled catalog and kernel, by one Newton step from the best."""
         push = self.likelihood.score(self.fit.parameters, seen) - self._score
         change = self._posterior @ (push + self.fit.prior_noise(rng))
-        return self.fit.parameters + change.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
+        # The density and the selection trade off against the amplitudes, so limit their product.
+        steps, others = self.model.steps, change.copy()
+        others[: steps.size] = 0
+        factor = np.log(self.model.split(others)[1] * self.selection(others))
+        true = np.ones(steps.shape) * self.model.split(self.fit.parameters)[1]
+        traded = ratio(steps.project(true * factor), steps.project(true))
+        limited = (change[: steps.size] + traded).clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
+        others[: steps.size] = limited - traded
+        return self.fit.parameters + others
 
     def phi(self, parameters: Floats) -> Floats:
         """By (slice, bin), at each slice's mean density."""
-        own = self.likelihood.split(parameters)[0]
-        amplitudes, radial = self.model.split(own)[0], own[self.model.steps.size :]
-        return np.array(
-            [
-                matrix
-                @ amplitudes
-                * self.model.radial.mean_density(radial, self.forward.zone == zone)
-                for zone, matrix in self._to_bins.items()
-            ]
-        )
+        steps, zone_of = self.model.steps, self.forward.zone
+        amplitudes, density = self.model.split(parameters)
+        if self.needs_selection:
+            # A selection trades off against the density, so only numbers over volumes are known.
+            factor = np.ones(steps.shape) * self.selection(parameters) * density
+            amplitudes *= ratio(steps.project(factor), steps.project(np.ones(steps.shape)))
+            return np.array([matrix @ amplitudes for matrix in self._to_bins.values()])
+        means = [self.model.radial.mean(density, zone_of == zone) for zone in self._to_bins]
+        return np.array([matrix @ amplitudes for matrix in self._to_bins.values()]) * np.c_[means]

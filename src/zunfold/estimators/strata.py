@@ -16,7 +16,7 @@ _USUAL_IN_CELL, _MOST_CELLS = 40, 300
 
 @dataclass(frozen=True)
 class Strata:
-    """Narrow groups in z_e and wider cells in (m, z_e), with the objects without spectra in each."""
+    """Narrow groups in z_e and wider cells in (m, z_e), with each one's objects without spectra."""
 
     spectra: Spectra
     variance: Floats
@@ -108,7 +108,7 @@ def _split_by_mag(
 ) -> tuple[Ints, Ints]:
     cell, cell_of_counts, first = np.zeros_like(column), np.zeros_like(column_of_counts), 0
     for label in range(column.max() + 1):
-        own, counted = column == label, column_of_counts == label
+        own, counted = column == label, np.flatnonzero(column_of_counts == label)
         values, numbers = np.unique(mag[own], return_counts=True)
         band = equal_shares(floats(numbers), min(bands, max(own.sum() // 15, 1)))
         starts = values[1:][np.diff(band) > 0]

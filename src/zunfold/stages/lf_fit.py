@@ -41,7 +41,7 @@ def run(job: Job) -> None:
             columns = {"method": method, "parameter": fit.names}
             columns |= {"value": fit.estimate.value, "error": fit.estimate.error}
             blocks.append((columns | ({"type": part.name} if part.name else {}), fit.estimate))
-            curve = phi(settings.model, fit.best, _CURVE_M, redshifts)
+            curve = phi(settings.model, fit.best, _CURVE_M, redshifts) * fit.densities[:, None]
             curves[method] = curves.get(method, 0) + curve
 
     volume = "pc" if job.sample.coordinate == "pc" else "Mpc"
@@ -79,7 +79,13 @@ def _fit(part: Part, survey: Survey, slices: Floats) -> Mapping[str, Fitted]:
 
     fits = {"raw": fit(corrected=False)}
     fits["ml"] = fits["raw"] if part.errors.model == "exact" else fit(corrected=True)
-    if (misfit := fits["ml"].misfit) and misfit.is_poor:
+    if (radial := fits["ml"].radial_misfit).is_poor and settings.density == "uniform":
+        warn(
+            f"Poor fit: the {settings.model} model does not give the observed numbers at each "
+            f"distance ({radial}). Large-scale structure or evolution may bias its parameters by "
+            "more than their errors. Compare with density: free."
+        )
+    if (misfit := fits["ml"].misfit).is_poor:
         warn(
             f"Poor fit: the {settings.model} model, folded through the errors, does not give the "
             f"observed magnitudes ({misfit}), so its parameters' errors are too small. Prefer the "
