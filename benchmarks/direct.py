@@ -20,13 +20,13 @@ def schechter(M, M_star, alpha):
     return PER_MAG * np.exp((alpha + 1) * log_l - np.exp(log_l))
 
 
-def fit_schechter(z_phot, mag, mag_limits, area_deg2, z_max, shape, H0, Om0, nodes=NODES):
+def fit_schechter(z_phot, mag, mag_limits, area_deg2, z_max, shape, H0, Om0):
     """phi_star, M_star and alpha, with their errors."""
     cosmology = FlatLambdaCDM(H0=float(H0), Om0=float(Om0))
     table = np.geomspace(z_phot.min(), z_phot.max(), 4096)
     estimated = np.interp(z_phot, table, cosmology.luminosity_distance(table).value)
 
-    z = np.geomspace(z_max / 2000, z_max, int(nodes))
+    z = np.geomspace(z_max / 2000, z_max, NODES)
     distance, modulus = cosmology.luminosity_distance(z).value, cosmology.distmod(z).value
     volume = cosmology.differential_comoving_volume(z).value * z * np.log(z[1] / z[0])
     volume *= area_deg2 * (np.pi / 180) ** 2
