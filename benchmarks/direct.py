@@ -10,7 +10,8 @@ import numpy as np
 from astropy.cosmology import FlatLambdaCDM
 from scipy.optimize import minimize
 
-NODES, BLOCK = 64, 1000
+# No more nodes than it needs: 128 move no parameter by a hundredth of its error.
+NODES, BLOCK = 32, 2000
 PER_MAG = 0.4 * np.log(10)
 
 

@@ -1,5 +1,6 @@
 #!/bin/bash
-# Prints the tables of docs/performance.md: benchmarks/run.sh [speed] [stages] [real] [scale]
+# Prints the tables of docs/performance.md: benchmarks/run.sh [speed] [stages] [real] [scale] [memory]
+# With no part named, all but memory, which is slow.
 # The real catalogs are taken from ZUNFOLD_DATA, and left out if it is not set.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -40,13 +41,17 @@ real() {
 }
 
 scale() {
-    $python benchmarks/scale.py
+    $python benchmarks/scale.py ratio
+}
+
+memory() {
+    $python benchmarks/scale.py memory
 }
 
 (($#)) || set -- speed stages real scale
 for part; do
-    if [[ ! $part =~ ^(speed|stages|real|scale)$ ]]; then
-        echo "There is no part '$part'. Choose from speed, stages, real and scale." >&2
+    if [[ ! $part =~ ^(speed|stages|real|scale|memory)$ ]]; then
+        echo "There is no part '$part'. Choose from speed, stages, real, scale and memory." >&2
         exit 2
     fi
 done
