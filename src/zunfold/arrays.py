@@ -18,6 +18,11 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) 
     return np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom > 1e-290)
 
 
+def sum_by(label: Ints, values: ArrayLike, size: int = 0) -> Floats:
+    """The sum of the values that share each label, for at least `size` labels."""
+    return floats(np.bincount(label, floats(values), size))
+
+
 def centres(edges: Floats) -> Floats:
     return (edges[1:] + edges[:-1]) / 2
 

@@ -82,7 +82,7 @@ class Calibrated:
     unplaced: Counts | None = None
     """The objects that they do not stand for, by magnitude and z_e."""
     variants: tuple["Calibrated", ...] = ()
-    """Kernels that the spectra allow as well. Fits may move the kernel towards or away from them."""
+    """Kernels that the spectra allow as well. Fits may move towards or away from them."""
 
     def matrix(self, observed_edges: Floats, true_edges: Floats, mag: Floats) -> Floats:
         if np.all(self.gains == 1):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zunfold.arrays import Bools, Floats, Ints, floats
+from zunfold.arrays import Bools, Floats, Ints, floats, sum_by
 from zunfold.errors import InputError
 
 FEWEST_SPECTRA = 50
@@ -46,8 +46,8 @@ class Spectra:
             True, np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)
         )
         label, weight = np.cumsum(starts) - 1, self.weight[order]
-        joined = replace(self.where(order[starts]), weight=np.bincount(label, weight))
-        return joined, floats(np.bincount(label, weight**2))
+        joined = replace(self.where(order[starts]), weight=sum_by(label, weight))
+        return joined, sum_by(label, weight**2)
 
 
 def calibrators(
@@ -78,6 +78,7 @@ def calibrators(
 def require_enough(number: int) -> None:
     if number < FEWEST_SPECTRA:
         raise InputError(
-            f"Too few spectra to calibrate the errors: {number}, where {FEWEST_SPECTRA} are needed. "
-            "Add spectra, or give an analytic model such as errors: {model: gaussian, sigma: 0.03}."
+            f"Too few spectra to calibrate the errors: {number}, where {FEWEST_SPECTRA} are "
+            "needed. Add spectra, or give an analytic model such as "
+            "errors: {model: gaussian, sigma: 0.03}."
         )

@@ -86,7 +86,8 @@ class _Census:
             counts = counts.marginal("z", "mag")
             beyond = uncovered(counts, spectra, "mag")
             counts, self.unplaced = counts.where(~beyond), counts.where(beyond)
-        prefer = np.linspace(*counts.quantiles("z", [1e-3, 1 - 1e-3]), 50)
+        low, high = counts.quantiles("z", [1e-3, 1 - 1e-3])
+        prefer = np.linspace(low, high, 50)
         self.weighting = reweight(counts, spectra, selected_on=selected_on, prefer=prefer)
         if self.unplaced:
             self.unplaced += self.weighting.uncovered

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from zunfold.arrays import Bools, Floats, Ints, bin_index, centres, floats, ratio, subdivide
 from zunfold.counts import Counts
 from zunfold.estimators.distribution import checked_edges
-from zunfold.estimators.forward import check_magnitudes
+from zunfold.estimators.grid import check_magnitudes
 from zunfold.estimators.resampling import Estimate, Seed, add_estimates, resample
 from zunfold.kernel import UNCUT
 from zunfold.survey import Survey
@@ -41,7 +41,7 @@ def add_binned(types: Sequence[Binned]) -> Binned:
 
 
 class Volumes:
-    """Vmax - Vmin against M in each slice, weighted by the completeness (the paper's equation 5)."""
+    """Vmax - Vmin against M in each slice, weighted by completeness (the paper's equation 5)."""
 
     def __init__(
         self,
@@ -77,7 +77,8 @@ class Volumes:
         )
         dimming, (bright, faint) = self.survey.dimming(edges), self.survey.mag_limits
         ends = floats([bright - dimming.max(), faint - dimming.min()])
-        nodes = np.arange(*(self.M_edges[[0, -1]].clip(*ends) + floats([-1, 2]) * _M_STEP), _M_STEP)
+        start, stop = self.M_edges[[0, -1]].clip(*ends)
+        nodes = np.arange(start - _M_STEP, stop + 2 * _M_STEP, _M_STEP)
         # The volume has corners where a magnitude limit meets an end of the slice.
         corners = np.subtract.outer([bright, faint], dimming[[0, -1]]).ravel()
         M = np.unique(np.concatenate([nodes, ends, corners]))[:, None]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zunfold.arrays import Floats, bin_index, floats, overlap, ratio
+from zunfold.arrays import Floats, bin_index, floats, overlap, ratio, sum_by
 from zunfold.counts import Counts
 from zunfold.errors import warn
 from zunfold.estimators.distribution import (
@@ -70,14 +70,17 @@ def lucy_dndz(
     for problem in problems:
         joint, raw_scatter = problem.solve(by_phot_bin, realisations, rng)
         shown = {n: problem.detected_after(n) @ to_bins for n in show_iterations}
-        parts.append(replace(from_cells(joint, cells, z_edges), iterations=shown))
+        part = from_cells(joint, cells, z_edges)
+        # Resampling finds no error in a bin that is empty for want of one object or spectrum.
+        floor = problem.dispersion**2 * np.exp(-part.count.value / problem.dispersion)
+        parts.append(replace(part, count=replace(part.count, floor=floor), iterations=shown))
         scatters.append(raw_scatter @ to_bins)
 
     observed = np.sum([problem.observed for problem in problems], axis=0)
     expected = np.sum([problem.kernel @ problem.estimate for problem in problems], axis=0)
     dispersion = problems[0].dispersion * counts.variance.sum() / counts.total / counts.unit
     coarse = equal_shares(observed + expected, 40)
-    fit = misfit(np.bincount(coarse, observed), np.bincount(coarse, expected), dispersion)
+    fit = misfit(sum_by(coarse, observed), sum_by(coarse, expected), dispersion)
     if fit.is_poor and not isinstance(errors, Spectra):
         warn(
             f"Poor fit: no distribution, folded through these errors, gives the observed one "
@@ -124,7 +127,7 @@ class _Problem:
         shape = (len(edges) + 1, len(cells) - 1)
         label = (bin_index(edges, spectra.z_phot) + 1) * shape[1] + bin_index(cells, spectra.z_spec)
         self.calibration, self.calibration_variance, self.known = (
-            floats(np.bincount(label, weight, np.prod(shape))).reshape(shape)
+            sum_by(label, weight, shape[0] * shape[1]).reshape(shape)
             for weight in (spectra.weight, spectra.weight**2, spectra.weight * spectra.in_catalog)
         )
         self.no_errors = exact().matrix(edges, cells, np.zeros(1))[0]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zunfold.arrays import Floats, bin_index, floats, overlap, ratio
+from zunfold.arrays import Floats, bin_index, floats, overlap, ratio, sum_by
 from zunfold.counts import Counts
 from zunfold.errors import warn
 from zunfold.estimators.coverage import uncovered
@@ -52,7 +52,7 @@ def weighted_dndz(
     def histogram(z_phot: Floats, z: Floats) -> Callable[[Floats], Floats]:
         cell = bin_index(cells, z).clip(0, shape[1] - 1)
         label = (bin_index(phot_edges, z_phot) + 1) * shape[1] + cell
-        return lambda weight: np.bincount(label, weight, np.prod(shape)).reshape(shape)
+        return lambda weight: sum_by(label, weight, shape[0] * shape[1]).reshape(shape)
 
     of_spectra = histogram(spectra.z_phot, spectra.z_spec)
     noisy = weighting.uncovered.centres("z")
@@ -111,13 +111,13 @@ def spectra_dndz(
     spectra, variance = spectra.distinct()
     label = bin_index(z_edges, spectra.z_spec) + 1
     found, squares, known = (
-        np.bincount(label, values, len(z_edges) + 1)
+        sum_by(label, values, len(z_edges) + 1)
         for values in (spectra.weight, variance, spectra.weight * spectra.in_catalog)
     )
     rest = max(counts.total - known.sum(), 0)
     odds = rest / found.sum()
     scatter = squares + found * ratio(counts.variance.sum() / counts.total, max(odds, 1e-3))
-    drawn = resample(floats(found), scatter, np.random.default_rng(rng), realisations)
+    drawn = resample(found, scatter, np.random.default_rng(rng), realisations)
     drawn = known + rest * ratio(drawn, drawn.sum(axis=1, keepdims=True))
     floor = _unseen_variance(z_edges, spectra.z_spec, odds * spectra.weight)
     beyond = replace(counts, weight=counts.weight * uncovered(counts, spectra, "z"))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zunfold.arrays import Floats, Ints, bin_index, centres
+from zunfold.arrays import Floats, Ints, bin_index, centres, sum_by
 from zunfold.estimators.forward import Forward
 from zunfold.estimators.goodness import Comparison, Misfit, equal_shares, misfit
 
@@ -33,7 +33,7 @@ def fold_back(forward: Forward, true: Floats, *, given_z: bool = False) -> Folde
     def compare(label: Ints, bin_edges: Floats) -> Comparison:
         label = np.broadcast_to(label, observed.shape).ravel() + 1
         found, folded = (
-            np.bincount(label, values.ravel(), len(bin_edges) + 1)[1:-1]
+            sum_by(label, values.ravel(), len(bin_edges) + 1)[1:-1]
             for values in (observed, expected)
         )
         return Comparison(bin_edges, found, folded, np.sqrt(dispersion * np.maximum(found, folded)))
@@ -54,6 +54,6 @@ def fold_back(forward: Forward, true: Floats, *, given_z: bool = False) -> Folde
     cell = equal_shares(observed.sum(axis=1), 6)[:, None] * 12 + equal_shares(
         observed.sum(axis=0), 12
     )
-    found, folded = (np.bincount(cell.ravel(), values.ravel()) for values in (observed, expected))
+    found, folded = (sum_by(cell.ravel(), values.ravel()) for values in (observed, expected))
     along_z = misfit(comparisons["z"].observed, comparisons["z"].expected, dispersion)
     return Folded(comparisons, misfit(found, folded, dispersion), along_z)

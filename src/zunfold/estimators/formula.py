@@ -141,7 +141,7 @@ class FormulaModel:
         return guesses
 
     def penalties(self, start: Floats) -> list[Penalty]:
-        """Smoothness for the free parts, and a prior too weak to matter unless the data are silent."""
+        """Smoothness for the free parts, and a prior that matters only if the data are silent."""
         weights = np.where(np.arange(self.size) < len(self.names), 1, 0.03)
         penalties = [
             *self.steps.roughness(self._steps.start, self.size),
@@ -169,7 +169,7 @@ class FormulaModel:
         return values
 
     def slice_densities(self, parameters: Floats) -> Floats:
-        zones = self.forward.first_slice + np.arange(len(self.forward.slices) - 1)
+        zones = self.forward.slice_zones
         if self.radial is None:
             return np.ones(len(zones))
         density = self._density(parameters)

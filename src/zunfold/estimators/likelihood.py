@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import xlogy
 
-from zunfold.arrays import Bools, Floats
+from zunfold.arrays import Bools, Floats, floats
 from zunfold.estimators.forward import Observation
 from zunfold.splines import tuned_strength
 
@@ -183,7 +183,7 @@ def maximise(
                 break
             damping = max(damping * 4, 1e-2)
         if iteration < tunings:
-            fit, damping = _tuned(fit, np.linalg.inv(curvature), free), min(damping, 1)
+            fit, damping = _tuned(fit, floats(np.linalg.inv(curvature)), free), min(damping, 1)
         elif not rise > 1e-3 and gain < 0.05:
             return replace(fit, converged=True)
         elif not rise > 0:

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.special import expit, ndtr
 
-from zunfold.arrays import Floats, bin_index, centres
+from zunfold.arrays import Floats, bin_index, centres, sum_by
 from zunfold.counts import Counts
 from zunfold.kernel import UNCUT, observed_cells
 from zunfold.mixture import CORE_EDGES, TERMS, Calibrated, Surface, on_scale
@@ -48,7 +48,7 @@ class Mixture:
         self.offset = (noisy - true) / self.scale
 
         ends = counts.quantiles("z", [5e-4, 1 - 5e-4]).clip(
-            z.min() / 10 if self.logarithmic else None
+            z.min() / 10 if self.logarithmic else -np.inf
         )
         span = np.append(on_scale(ends, self.logarithmic), np.quantile(noisy, [0.001, 0.999]))
         # A cell beyond each end lets failures explain the most extreme z_e.
@@ -129,10 +129,10 @@ class Mixture:
     def _failures(
         self, weight: Floats, failed: Floats, blur: tuple[Floats, Floats]
     ) -> tuple[Floats, Floats]:
-        """The table of failures, and each spectrum's entry in it had that spectrum been left out."""
+        """The table of failures, and each spectrum's entry in it if it were left out."""
         along_z, along_noisy = blur
         label = self.row * _FAILURE_COLUMNS + self.column
-        found = np.bincount(label, weight * failed, _FAILURE_ROWS * _FAILURE_COLUMNS)
+        found = sum_by(label, weight * failed, _FAILURE_ROWS * _FAILURE_COLUMNS)
         found = found.reshape(_FAILURE_ROWS, -1) @ along_noisy
         # One pseudo-object from the pooled failures, and one flat one in those, leave no zeros.
         pooled, total = found.sum(axis=0) + 1 / _FAILURE_COLUMNS, found.sum() + 1
@@ -179,10 +179,10 @@ class Mixture:
 
     @cached_property
     def _columns(self) -> Floats:
-        """Narrow where the objects are, and in ln z_e near the observer, where M changes fastest."""
+        """Narrow where the objects are, and near the observer, where M changes fastest."""
         nodes = self.counts.quantiles("z", np.linspace(5e-4, 1 - 5e-4, 400))
         scaled = on_scale(
-            nodes.clip(self.z.min() / 10 if self.logarithmic else None), self.logarithmic
+            nodes.clip(self.z.min() / 10 if self.logarithmic else -np.inf), self.logarithmic
         )
         measures = [np.arange(len(nodes)), scaled, np.log(nodes.clip(self.z.min()))]
         place = sum((each - each[0]) / max(np.ptp(each), 1e-9) for each in measures)

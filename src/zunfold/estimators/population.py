@@ -119,7 +119,7 @@ def first_guess(forward: Forward) -> Floats:
 def _outshone_by(number: float, M_edges: Floats, guess: Floats) -> float:
     M = centres(M_edges).ravel()
     order = np.argsort(M)
-    rank = np.searchsorted(np.cumsum(guess.ravel()[order]), number)
+    rank = int(np.searchsorted(np.cumsum(guess.ravel()[order]), number))
     return float(M[order][min(rank, len(M) - 1)])
 
 

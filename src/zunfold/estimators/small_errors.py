@@ -65,7 +65,7 @@ def small_error_dndz(
     expected *= expected > 1e-4 * counts.unit
     variance = expected * counts.variance.sum() / counts.total
     drawn = (resample(expected, variance, rng) - expected for _ in range(realisations))
-    noisy, true = np.moveaxis([(each.sum(axis=1), each.sum(axis=0)) for each in drawn], 1, 0)
+    noisy, true = floats([(each.sum(axis=1), each.sum(axis=0)) for each in drawn]).swapaxes(0, 1)
     results = {}
     for method, change in changes.items():
         value = np.maximum(raw + to_bins @ (observed @ change), 0)
@@ -84,7 +84,7 @@ def small_error_lf(
     survey, step, parts = volumes.survey, 0.02, 3
     positive = counts.where(counts.cells["z"] > 0)
     M = positive.centres("mag") - survey.dimming(positive.centres("z"))
-    width = np.sqrt(np.cov(M, aweights=positive.weight))
+    width = float(np.sqrt(np.cov(M, aweights=positive.weight)))
     modulus = survey.geometry.modulus
     bias, sigma = _moments(positive, errors, modulus, width, "1/Vmax", allow_bias=True)
 

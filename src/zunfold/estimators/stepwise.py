@@ -76,7 +76,7 @@ class Stepwise:
         self._posterior = np.linalg.inv(curvature)
         self._score = self.likelihood.score(self.fit.parameters, seen)
 
-        zones = forward.first_slice + np.arange(len(forward.slices) - 1)
+        zones = forward.slice_zones
         self._to_bins = {zone: model.steps.to_bins(zone, M_edges) for zone in zones}
 
     def _with_modes(self, modes: Floats) -> tuple[Likelihood, Fit]:

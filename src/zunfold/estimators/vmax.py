@@ -26,7 +26,7 @@ class GeneralisedVmax:
                 for index, zone in self.steps.zones.items()
             ]
         )
-        zones = self.forward.first_slice + np.arange(len(self.forward.slices) - 1)
+        zones = self.forward.slice_zones
         self._in_bins = np.zeros((len(zones), len(M_edges) - 1, self.steps.size))
         self._widths = np.zeros(self.steps.size)
         for shares, zone in zip(self._in_bins, (self.steps.zones[z] for z in zones), strict=True):
@@ -71,7 +71,7 @@ class GeneralisedVmax:
         return phi, self._in_bins @ (found * ratio(in_catalog, volume))
 
     def solve(self, parameters: Floats, seen: Observation) -> tuple[Floats, Floats]:
-        """Iterate from the stepwise fit with these `parameters`, as far as the stopping rule says."""
+        """Iterate from the stepwise fit with these `parameters`, up to the stopping rule."""
         return self._iterate(*self._prepare(parameters, seen), seen, self.iterations)
 
     def from_raw(self, iterations: int) -> tuple[Floats, Floats]:

@@ -111,7 +111,7 @@ def _draw_methods(axes: Axes, table: DataFrame, divisor: Any = None) -> None:
             else:
                 axes.plot(centre, values, **look)
         elif len(rows) > _MOST_SYMBOLS:
-            axes.plot(centre, values, zorder=3, **dict(look, linestyle="-"))
+            axes.plot(centre, values, zorder=3, **look)[0].set_linestyle("-")
             _band(axes, rows, scale, look["color"])
         else:
             errors = ratio(rows["count_err"], scale, np.nan)

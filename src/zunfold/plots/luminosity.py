@@ -94,7 +94,7 @@ def _slice_panels(
         axes.set_title(words.between(*edges), fontsize=9, y=1, pad=4)
         if not (rows["phi"] > 0).any():
             axes.text(0.5, 0.5, "no estimate", ha="center", color="0.4", transform=axes.transAxes)
-    return figure, [(axes, *rest) for axes, rest in zip(panels, slices, strict=False)]
+    return figure, [(axes, ends, rows) for axes, (ends, rows) in zip(panels, slices, strict=False)]
 
 
 def _frame(axes: Axes, rows: DataFrame) -> None:

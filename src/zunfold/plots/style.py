@@ -145,7 +145,7 @@ def new_grid(count: int, x_label: str, y_label: str, **options: Any) -> tuple[Fi
 
 def legend(figure: Figure, columns: int = 4, title: str | None = None) -> None:
     """One key above all panels, where it hides no data."""
-    found = {}
+    found: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))

@@ -65,7 +65,7 @@ def _estimate(part: Part, edges: Floats, phot_edges: Floats) -> _Found:
     poisson = counts.variance.sum() / counts.total
     if model.model == "exact":
         seen = exact_dndz(counts, edges, phot_edges, sample.realisations)
-        return _Found({"raw": seen.count, "lucy": seen.count}, "lucy", seen, seen, poisson)
+        return _Found({"raw": seen.count, "lucy": seen.count}, "raw", seen, seen, poisson)
 
     drawing: dict[str, Any] = {"realisations": sample.realisations, "rng": part.rng("dndz")}
     errors = part.spectra if model.model == "spectra" else part.kernel

@@ -1,6 +1,7 @@
 """Fit a formula for the luminosity function of each type, and tabulate its curves."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def run(job: Job) -> None:
             fits = _fit(part, survey, slices)
         redshifts = survey.geometry.redshift(_typical(part, slices))[:, None]
         for method, fit in fits.items():
-            columns = {"method": method, "parameter": fit.names}
+            columns: dict[str, Any] = {"method": method, "parameter": fit.names}
             columns |= {"value": fit.estimate.value, "error": fit.estimate.error}
             blocks.append((columns | ({"type": part.name} if part.name else {}), fit.estimate))
             curve = phi(settings.model, fit.best, _CURVE_M, redshifts) * fit.densities[:, None]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from zunfold.arrays import Floats, centres, ratio
 from zunfold.estimators.relations.grid import Axis, Grid
@@ -40,5 +41,5 @@ def weighted_line(density: Floats, axes: Sequence[Axis]) -> Floats:
     """The least-squares line of the second axis on the first, for `density[j, x, y]`."""
     x, y = axes
     along_z = x.offset_widths[:, None, None], y.offset_widths[:, None, None]
-    sides = [(x.width, 0), (0, y.width), along_z]
+    sides: list[tuple[ArrayLike, ArrayLike]] = [(x.width, 0), (0, y.width), along_z]
     return least_squares(x.intrinsic.T[..., None], y.intrinsic.T[:, None], density, sides)

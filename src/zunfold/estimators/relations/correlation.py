@@ -111,7 +111,7 @@ def correlate(
 
     raw = summary(counts, lambda drawn, _: problem.raw(drawn))
     corrected = raw if kernel is None else summary(counts, problem.corrected)
-    known = truth and summary(_scaled(truth, unit), lambda drawn, _: problem.true(drawn))
+    known = summary(_scaled(truth, unit), lambda drawn, _: problem.true(drawn)) if truth else None
     _warn_of_doubts(problem, counts, corrected)
     x_edges, y_edges = list(problem.edges.values())[-2:]
     M_range = float(problem.edges["mag"][0]), float(problem.edges["mag"][-1])

@@ -28,7 +28,7 @@ def least_squares(
     share = ratio(weight, weight.sum(), np.nan)
 
     def mean(values: ArrayLike) -> float:
-        return float((share * values).sum())
+        return float((share * np.asarray(values)).sum())
 
     x_mean, y_mean = mean(x), mean(y)
     x, y = x - x_mean, y - y_mean

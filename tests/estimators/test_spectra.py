@@ -1,0 +1,128 @@
+"""dN/dz and the kernel from spectra, and the warnings about them."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import ndtr
+from surveys import SMALL, Z_EDGES, small_calibration, truth, variant
+
+from validation.error_bars import dndz_pulls
+from validation.simulated import TOMOGRAPHY, Drawn, rms
+from validation.surveys import tomography_offsets
+from zunfold import api
+from zunfold.mocks.recipe import Targeting
+from zunfold.tables.kernels import read_kernels, write_kernels
+
+ESTIMATORS = [
+    lambda *problem: api.weighted_dndz(*problem, realisations=2).count,
+    lambda *problem: api.weighted_dndz(*problem, selected_on="colour", realisations=2).count,
+    lambda *problem: api.lucy_dndz(*problem, realisations=2).lucy.count,
+]
+seeds = st.integers(0, 10_000)
+
+
+def estimates(rows, weight=None, edges=Z_EDGES):
+    z, noisy, mag = (SMALL.catalog[name][rows] for name in ("z_spec", "z_phot", "mag"))
+    problem = api.count(noisy, mag, weight), api.calibrators(z, noisy, mag, weight), edges
+    return np.array([estimator(*problem).value for estimator in ESTIMATORS])
+
+
+def keeping(kept):
+    catalog = SMALL.catalog
+    return api.calibrators(*(catalog[name][kept] for name in ("z_true", "z_phot", "mag")))
+
+
+@settings(max_examples=6)
+@given(seeds, st.sampled_from([1, 7, 600]))
+def test_counts_are_conserved_and_never_negative(seed, bins):
+    rows = np.random.default_rng(seed).choice(len(SMALL.catalog["mag"]), 1500, replace=False)
+    with np.errstate(divide="raise", invalid="raise"):
+        found = estimates(rows, edges=np.linspace(0, 3, bins + 1))
+    assert np.all(found >= 0)
+    assert found.sum(axis=1) == pytest.approx(1500)
+
+
+@settings(max_examples=4)
+@given(seeds)
+def test_weight_two_is_a_repeated_row_and_order_is_irrelevant(seed):
+    rng = np.random.default_rng(seed)
+    weight = rng.integers(1, 3, 2000)
+    repeated = rng.permutation(np.repeat(np.arange(2000), weight))
+    assert estimates(repeated) == pytest.approx(estimates(np.arange(2000), weight), abs=1e-6)
+
+
+def test_errors_match_the_scatter_of_mocks():
+    pulls = [dndz_pulls(variant(seed)) for seed in range(10)]
+    for method in pulls[0]:
+        assert 0.7 < rms(np.concatenate([own[method] for own in pulls])) < 1.35, method
+
+
+def test_reweighting_undoes_a_preference_for_low_redshifts():
+    drawn = variant(area_deg2=400, spectra=Targeting(0.2, "near"))
+    found = api.weighted_dndz(drawn.counts, drawn.spectra, Z_EDGES).count.value
+    assert api.total_variation(np.histogram(drawn.spectra.z_spec, Z_EDGES)[0], truth(drawn)) > 0.15
+    assert api.total_variation(found, truth(drawn)) < 0.025
+    with pytest.warns(api.TrustWarning, match=r"not a random subset.*selected_on: redshift"):
+        api.check_spectra(drawn.counts, drawn.spectra, "redshift")
+
+
+def test_with_a_spectrum_for_every_object_the_count_is_exact():
+    found = api.weighted_dndz(SMALL.counts, keeping(slice(None)), Z_EDGES).count
+    assert found.value == pytest.approx(truth(SMALL), abs=1e-3)
+    assert found.error == pytest.approx(0, abs=1e-3)
+
+
+def test_tomographic_means():
+    misses, pulls = tomography_offsets(Drawn(TOMOGRAPHY, 0), [0.2, 0.45, 0.7, 0.95, 1.3])
+    assert rms(misses[:, 0]) < 0.001
+    assert np.abs(pulls).max() < 3.5
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_clean_mock_raises_no_warning():
+    api.check_spectra(SMALL.counts, SMALL.spectra, "redshift")
+    assert api.weighted_dndz(SMALL.counts, SMALL.spectra, Z_EDGES).count.value.sum() > 0
+
+
+def test_objects_beyond_the_spectra_are_kept_and_their_share_stated():
+    mag, noisy = SMALL.catalog["mag"], SMALL.catalog["z_phot"]
+    with pytest.warns(api.TrustWarning) as caught:
+        api.check_spectra(SMALL.counts, keeping(mag < 17), "redshift")
+    assert f"{np.mean(mag > 17):.1%} of the catalog lies at magnitudes" in str(caught[-1].message)
+    with pytest.warns(api.TrustWarning, match=f"{np.mean(noisy > 0.15):.1%} of the catalog"):
+        found = api.weighted_dndz(SMALL.counts, keeping(noisy < 0.15), [0, 0.2, 1]).count
+    assert found.value.sum() == pytest.approx(len(mag))
+    assert found.error[1] > found.value[1] / 2
+
+
+def test_few_spectra_warn_and_fewer_are_refused():
+    with pytest.warns(api.TrustWarning, match="Too few spectra"):
+        api.check_spectra(SMALL.counts, keeping(slice(100)), "redshift")
+    with pytest.raises(api.InputError, match=r"Too few spectra.*49"):
+        api.calibrate(SMALL.counts, keeping(slice(49)))
+
+
+def test_the_calibrated_kernel_is_the_mocks_law_within_its_errors():
+    edges, z = np.array([-1, 0.06, 0.09, 0.11, 0.14, 0.25, 1]), np.array([0.0999, 0.1001])
+    law = 0.94 * np.diff(ndtr((edges - 0.1) / 0.022)) + 0.06 * np.diff(edges.clip(0, 0.4)) / 0.4
+    found = small_calibration()
+    best, *drawn = (
+        kernel.matrix(edges, z, np.array([17.3]))[0, :, 0]
+        for kernel in (found.kernel, *found.realisations)
+    )
+    assert np.all(np.abs(best - law) < 3.5 * np.std(drawn, axis=0))
+    assert np.std(drawn, axis=0).max() < 0.04
+
+
+def test_kernels_come_back_from_parquet(tmp_path):
+    found = small_calibration()
+    write_kernels(tmp_path / "kernel.parquet", [found.kernel, found.realisations[0]])
+    kernel, other = read_kernels(tmp_path / "kernel.parquet")
+    pairs = [(kernel, found.kernel), (other, found.realisations[0])]
+    for read, written in (*pairs, (kernel.variants[-1], found.kernel.variants[-1])):
+        grid = Z_EDGES, Z_EDGES, np.array([16.0])
+        np.testing.assert_array_equal(read.matrix(*grid), written.matrix(*grid))
+    for read, written in pairs:
+        histograms = (each.standing.histogram(Z_EDGES) for each in (read, written))
+        np.testing.assert_array_equal(*histograms)
