@@ -1,4 +1,4 @@
-"""Run the jobs from a sample's files to its counts, in this process."""
+"""Run the jobs from a sample's files to its counts, or further, in this process."""
 
 import io
 import json
@@ -28,6 +28,12 @@ class Counted:
     def counts(self, name="counts", stage="merge"):
         return read_counts(self.folders[stage][0] / f"{name}.parquet")
 
+    def table(self, name):
+        (path,) = (
+            p for (folder, *_) in self.folders.values() for p in folder.glob(f"{name}.parquet")
+        )
+        return pq.read_table(path).to_pandas()
+
     @property
     def spectra(self):
         return read_table(self.folders["merge"][0] / "spectra.parquet")[0]
@@ -44,7 +50,7 @@ def save(path, **columns):
     return path.name
 
 
-def counted(folder, seed=0, **sample):
+def counted(folder, seed=0, stages=STAGES, **sample):
     settings = {"seed": seed, "samples": {"sample": sample}}
     config, work = parse(settings), folder / "results" / WORK
     check(config)
@@ -52,7 +58,7 @@ def counted(folder, seed=0, **sample):
     work.mkdir(parents=True, exist_ok=True)
     write_json(work / PLAN, {"settings": settings, "tasks": list(tasks)})
     folders, records = {}, {}
-    for task in (task for task in tasks if task.stage in STAGES):
+    for task in (task for task in tasks if task.stage in stages):
         path = work / task.folder
         path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists():

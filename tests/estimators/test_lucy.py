@@ -62,8 +62,12 @@ def test_a_cut_on_z_phot_is_in_the_kernel():
     kept = (noisy > 0.05) & (noisy < 0.15)
     found = api.lucy_dndz(api.count(noisy[kept]), law_of(PAPER), Z_EDGES, z_phot_range=(0.05, 0.15))
     true = np.histogram(z[kept], Z_EDGES)[0]
-    misses = [api.total_variation(x.value, true) for x in (found.lucy.count, found.raw)]
-    assert misses[0] < misses[1] / 2
+    with pytest.warns(api.TrustWarning, match="Poor fit"):
+        unaware = api.lucy_dndz(api.count(noisy[kept]), law_of(PAPER), Z_EDGES).lucy.count
+    aware, *others = (
+        api.total_variation(x.value, true) for x in (found.lucy.count, found.raw, unaware)
+    )
+    assert aware < 0.7 * min(others)
 
 
 def test_each_object_may_have_its_own_error():

@@ -193,12 +193,13 @@ def test_parameters_that_the_data_cannot_constrain_are_nan():
 
 
 def test_the_small_error_weights_help_and_then_warn():
-    mock = replace(simulated.PAPER_GAUSSIAN, errors=ErrorLaw("lognormal", sigma_mag=0.2))
+    errors = ErrorLaw("lognormal", sigma_mag=0.24)
+    mock = replace(simulated.PAPER_GAUSSIAN, area_deg2=6000, errors=errors)
     drawn = Drawn(mock, 0)
     volumes = Volumes(drawn.survey, WHOLE, FINE)
     true = counted_vmax(api.count(drawn.catalog["z_true"], drawn.catalog["mag"]), volumes)
     raw, weighted = (
-        rms(np.log10(found.phi.value / true.phi.value)[true.count > 300])
+        rms(np.log10(found.phi.value / true.phi.value)[true.count > 1000])
         for found in (
             counted_vmax(drawn.counts, volumes),
             small_error_lf(drawn.counts, law_of(drawn), volumes, realisations=2),

@@ -8,8 +8,6 @@ from scipy.special import xlogy
 
 from zunfold.arrays import Floats, ratio
 
-MOST_ITERATIONS = 400
-
 
 def lucy_step(estimate: Floats, observed: Floats, kernel: Floats) -> Floats:
     """Improve `estimate` by one iteration.
@@ -37,7 +35,9 @@ def fold(kernel: Floats, true: Floats) -> Floats:
     return true @ kernel.T if kernel.ndim == 2 else (kernel @ true[..., None])[..., 0]
 
 
-def stopping_point(start: Floats, observed: Floats, kernel: Floats, dispersion: float = 1) -> int:
+def stopping_point(
+    start: Floats, observed: Floats, kernel: Floats, dispersion: float = 1, *, most: int = 400
+) -> int:
     """The number of iterations that minimises Akaike's criterion, which sees the data alone.
 
     Near a solution, t iterations fit a fraction 1 - (1 - s)^t of each mode of the kernel with
@@ -56,6 +56,6 @@ def stopping_point(start: Floats, observed: Floats, kernel: Floats, dispersion: 
         criterion = misfit / dispersion + 2 * np.sum(1 - unfitted**iteration)
         if criterion < lowest - 1e-3:
             best, lowest = iteration, criterion
-        if iteration >= min(2 * best + 10, MOST_ITERATIONS):
+        if iteration >= min(2 * best + 10, most):
             break
     return best

@@ -61,7 +61,7 @@ class Steps:
         """N[a, i, k] for a unit amplitude of each basis function."""
         response = np.zeros((*seen.counts.shape, self.size))
         for zone in self.zones.values():
-            scaled = zone.exposure * density[zone.cells, None]
+            scaled = zone.exposure * density[..., zone.cells, None]
             response[..., zone.amplitudes] = seen.kernel[..., zone.cells] @ scaled
         return response
 

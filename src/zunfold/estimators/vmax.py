@@ -1,5 +1,7 @@
 """The generalised 1/Vmax (Sheth 2007, section 2): deconvolve N(M), then divide by the volume."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from zunfold.arrays import Floats, overlap, ratio
@@ -8,6 +10,19 @@ from zunfold.estimators.lucy import stopping_point
 from zunfold.estimators.population import Steps, knots_through
 from zunfold.estimators.stepwise import Stepwise
 from zunfold.kernel import exact
+
+# From a start that already fits, further iterations only chase flaws in the kernel.
+_MOST_ITERATIONS = 20
+
+
+@dataclass(frozen=True)
+class _Start:
+    phi: Floats
+    shape: Floats
+    """[a, j]: the slope of phi within each step, as a factor."""
+    density: Floats
+    factors: Floats
+    """By which the stepwise fit lets the expected counts follow the observed ones."""
 
 
 class GeneralisedVmax:
@@ -33,53 +48,56 @@ class GeneralisedVmax:
             shares[:, zone.amplitudes] = overlap(M_edges, zone.knots)
             self._widths[zone.amplitudes] = np.diff(zone.knots)
 
-        seen, best = self.forward.observation, smooth.fit.parameters
-        start, density, factors = self._prepare(best, seen)
-        response = self.steps.response(seen, density) * factors[..., None]
-        noise = smooth.likelihood.unit / self.forward.temper
+        seen = self.forward.observation
+        start = self._start(smooth.fit.parameters, seen)
+        response = self.steps.response(seen, start.density * start.shape) * start.factors[..., None]
         self.iterations = stopping_point(
-            start, seen.counts.ravel(), response.reshape(-1, len(start)), noise
+            start.phi,
+            seen.counts.ravel(),
+            response.reshape(-1, self.steps.size),
+            smooth.likelihood.unit / self.forward.temper,
+            most=_MOST_ITERATIONS,
         )
 
-    def _prepare(self, parameters: Floats, seen: Observation) -> tuple[Floats, Floats, Floats]:
-        amplitudes, density = self.smooth.model.split(parameters)
-        likelihood = self.smooth.likelihood
+    def _start(self, parameters: Floats, seen: Observation) -> _Start:
+        model, likelihood = self.smooth.model, self.smooth.likelihood
+        amplitudes, density = model.split(parameters)
+        phi = self._from_smooth @ amplitudes
+        shape = ratio(model.steps.objects(amplitudes), self.steps.objects(phi), 1)
         expected, gain = likelihood.expected(parameters, seen), likelihood.split(parameters)[1]
-        return (
-            self._from_smooth @ amplitudes,
-            density,
-            likelihood.column_factors(expected, seen) * gain,
-        )
+        return _Start(phi, shape, density, likelihood.column_factors(expected, seen) * gain)
 
-    def _iterate(
-        self, phi: Floats, density: Floats, factors: Floats, seen: Observation, iterations: int
-    ) -> tuple[Floats, Floats]:
+    def _iterate(self, start: _Start, seen: Observation, iterations: int) -> tuple[Floats, Floats]:
         """phi and N by (slice, bin)."""
-        sensitivity = self.steps.project(
-            seen.unfold(np.broadcast_to(factors, seen.counts.shape)) * density
-        )
+        steps, phi, weight = self.steps, start.phi, start.density * start.shape
+
+        def volumes(view: Observation) -> Floats:
+            return steps.project(view.unfold(np.ones(view.counts.shape)) * start.shape)
+
+        factors = np.broadcast_to(start.factors, seen.counts.shape)
+        sensitivity = steps.project(seen.unfold(factors) * weight)
         for _ in range(iterations):
-            excess = ratio(seen.counts, seen.fold(self.steps.objects(phi) * density))
-            found = phi * self.steps.project(seen.unfold(excess) * density)
+            excess = ratio(seen.counts, seen.fold(steps.objects(phi) * weight))
+            found = phi * steps.project(seen.unfold(excess) * weight)
             phi = ratio(found, sensitivity)
-        volume = self.steps.project(seen.unfold(np.ones(seen.counts.shape)))
-        whole = self.steps.project(np.ones(self.steps.shape))
+        volume, whole = volumes(seen), steps.project(start.shape)
         in_sight = self._widths * (volume > 1e-3 * whole) * (whole > 0)
-        phi = ratio(self._in_bins @ (ratio(found, volume) * in_sight), self._in_bins @ in_sight)
-        noisy = self.forward.noisy
-        in_catalog = self.steps.project(noisy.unfold(np.ones(noisy.counts.shape)))
-        return phi, self._in_bins @ (found * ratio(in_catalog, volume))
+        phi = ratio(found, volume)
+        number = self._in_bins @ (phi * volumes(self.forward.noisy))
+        return ratio(self._in_bins @ (phi * in_sight), self._in_bins @ in_sight), number
 
     def solve(self, parameters: Floats, seen: Observation) -> tuple[Floats, Floats]:
         """Iterate from the stepwise fit with these `parameters`, up to the stopping rule."""
-        return self._iterate(*self._prepare(parameters, seen), seen, self.iterations)
+        return self._iterate(self._start(parameters, seen), seen, self.iterations)
 
     def from_raw(self, iterations: int) -> tuple[Floats, Floats]:
         """Iterate as the paper's figures do, from the uncorrected luminosity function."""
         forward, seen = self.forward, self.forward.observation
-        _, density, factors = self._prepare(self.smooth.fit.parameters, seen)
         as_true = exact().matrix(forward.observed_edges, forward.z_edges, np.zeros(1))[0]
         counts = forward.noisy.counts.reshape(len(seen.counts), -1, len(as_true)).sum(axis=1)
         true = counts @ ratio(as_true, as_true.sum(axis=1, keepdims=True))
-        raw = np.exp(self.steps.log_start(true))
-        return self._iterate(raw, density, factors, seen, iterations)
+        raw, start = (
+            np.exp(self.steps.log_start(true)),
+            self._start(self.smooth.fit.parameters, seen),
+        )
+        return self._iterate(replace(start, phi=raw, shape=np.ones(true.shape)), seen, iterations)
