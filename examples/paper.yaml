@@ -26,7 +26,7 @@ samples:
       luminosity_function: {model: schechter, phi_star: 0.0149, M_star: -20.44, alpha: -1.05}
       errors: {model: gamma, shape: 5}
     errors: {model: gamma, shape: 5}
-    z_bins: {start: 0, stop: 0.5, step: 0.01}
+    z_bins: {start: 0, stop: 0.6, step: 0.01}
     area_deg2: 1325
     mag_limits: *sdss_limits
     luminosity_function:
