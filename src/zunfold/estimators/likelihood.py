@@ -2,7 +2,7 @@
 
     ln L = sum N(m, z_e) ln [mu(m, z_e) / mu(z_e)]  +  t sum [N(z_e) ln mu(z_e) - mu(z_e)]
 
-The first sum is equation 14 of Sheth (2007). With the temper t = 1, the second completes the
+The first sum is equation 15 of Sheth (2007). With the temper t = 1, the second completes the
 Poisson likelihood, which also knows how many objects there are at each z_e.
 """
 

@@ -54,6 +54,8 @@ class Mixture:
         # A cell beyond each end lets failures explain the most extreme z_e.
         cell = (np.ptp(span) + 1e-4) / (_FAILURE_COLUMNS - 2)
         self.failure_edges = span.min() + cell * np.arange(-1, _FAILURE_COLUMNS)
+        # Photo-z on a grid of templates must not give the failures a comb that the core lacks.
+        self.least_blur = float(np.median(np.diff(np.unique(noisy), prepend=noisy.min()))) / cell
         self.column = bin_index(self.failure_edges, noisy).clip(0, _FAILURE_COLUMNS - 1)
         along = position(self.surface.log_z_nodes, np.log(z))
         self.row = np.rint(along * (_FAILURE_ROWS - 1)).astype(np.intp)
@@ -156,7 +158,8 @@ class Mixture:
             return (middle + (left + right)[:, ::-1]) / wide.sum(axis=1, keepdims=True)
 
         along_z = [gaussian(_FAILURE_ROWS, width) for width in (0.5, 1, 2, 4, 10, 40)]
-        choices = list(product(along_z, map(reflected, (0.7, 1.5, 3, 7, 16, 40))))
+        widths = np.unique(np.maximum([0.7, 1.5, 3, 7, 16, 40], self.least_blur))
+        choices = list(product(along_z, map(reflected, widths)))
         scores = [(weight * failed) @ np.log(self._failures(weight, failed, b)[1]) for b in choices]
         return choices[int(np.argmax(scores))]
 
