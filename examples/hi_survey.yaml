@@ -1,4 +1,4 @@
-# A simulated HI survey like ALFALFA, with the mass function of Jones et al. (2018). Its distances
+# A simulated HI survey like ALFALFA, with a Schechter function of HI mass. Its distances
 # come from redshifts, which peculiar velocities make noisy for the nearest, least massive galaxies.
 #
 # A line flux S, in Jy km/s, serves as the magnitude: m = -2.5 log10(S). For a real catalog, write

@@ -76,7 +76,7 @@ def quasar_lf_offsets(kept, realisations=20):
 def _quasar_lf():
     rows = []
     for selection in SELECTIONS[:2]:
-        found = [quasar_lf_offsets(kept) for kept in splits(catalogs.quasars(), selection, 4)]
+        found = [quasar_lf_offsets(kept) for kept in splits(catalogs.quasars(), selection, 8)]
         pairs = zip(numbers(np.mean(found, axis=0)), numbers(np.max(found, axis=0)), strict=True)
         rows.append([selection, *(f"{mean} ({most})" for mean, most in pairs)])
     return table(["Spectra", "`raw`", "`vmax`", "`stepwise`"], rows)

@@ -53,7 +53,7 @@ def tuned_strength(
     """One step towards the penalty strength of greatest marginal likelihood.
 
     The penalty is strength |roots @ parameters|^2 / 2, and `posterior` is the parameters'
-    covariance. See MacKay (1992) and Wood & Fasiolo (2017).
+    covariance. The fixed point equates the penalty with the number of parameters that it lets fit.
     """
     fitted = len(roots) - strength * np.sum((roots @ posterior) * roots)
     proposed = max(fitted, 1e-9) / max(np.sum((roots @ parameters) ** 2), 1e-30)

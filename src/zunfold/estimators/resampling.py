@@ -49,7 +49,7 @@ def add_estimates(parts: Sequence[Estimate]) -> Estimate:
 def resample(
     mean: Floats, variance: Floats, rng: np.random.Generator, number: int | None = None
 ) -> Floats:
-    """Gamma variates of this mean and variance: the Bayesian bootstrap (Rubin 1981) of counts."""
+    """Gamma variates of this mean and variance: the Bayesian bootstrap of counts."""
     occupied = (mean > 0) & (variance > 0)
     shape = mean[occupied] * ratio(mean[occupied], variance[occupied])
     drawn = np.repeat(mean[None], number or 1, axis=0)

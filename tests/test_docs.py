@@ -1,0 +1,51 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from zunfold import api
+from zunfold.config.checks import check
+from zunfold.config.loading import parse
+
+CHECKOUT = Path(__file__).parents[1]
+PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+
+
+def block(page, language):
+    return re.search(rf"```{language}\n(.*?)```", (CHECKOUT / "docs" / page).read_text(), re.S)[1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_python_example_recovers_its_input():
+    names = {}
+    exec(block("python.md", "python"), names)
+    truth = np.histogram(names["z"], names["z_edges"])[0]
+    assert api.total_variation(names["dndz"].value, truth) < 0.03
+    assert names["fit"].values["M_star"] == pytest.approx(-21, abs=0.1)
+    assert names["fit"].values["sigma"] == pytest.approx(0.8, abs=0.05)
+
+
+def test_every_public_name_is_documented():
+    page = (CHECKOUT / "docs/python.md").read_text()
+    assert [name for name in api.__all__ if not re.search(rf"`{name}[`(]", page)] == []
+
+
+def test_the_tutorials_config_is_valid():
+    config = parse(yaml.safe_load(block("tutorial.md", "yaml")))
+    check(config)
+    assert config.samples["galaxies"].luminosity_function
+
+
+def test_the_method_page_names_functions_that_exist():
+    named = re.findall(r"`([\w/]+\.py)`, `(\w+)`", (CHECKOUT / "docs/method.md").read_text())
+    assert len(named) > 10
+    for module, name in named:
+        assert re.search(rf"(def|class) {name}\b", (CHECKOUT / "src/zunfold" / module).read_text())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
