@@ -40,13 +40,46 @@ def test_partly_covered_bins_are_open_and_published_points_go_in_their_slice():
     published = pd.DataFrame({"z_lo": [0.6], "z_hi": 1.0, "M": -21.0, "phi": 1e-3, "phi_err": 0.0})
     binned = made_up()["lf_binned"].query("recommended")
     near, far = luminosity.by_slice(binned, published=published, published_label="theirs").axes
-    filled, partly = near.lines
+    filled, partly = far.lines[:2]
     assert filled.get_xdata().max() == -20.25
     assert partly.get_xdata().tolist() == [-19.75, -19.25]
     assert partly.get_markerfacecolor() == "white" != filled.get_markerfacecolor()
     assert not near.containers
     assert far.containers[0].get_label() == "theirs"
     assert "published: 0.6 ≤ $z$ < 1" in texts(far)
+
+
+def test_in_a_slice_from_zero_only_bins_partly_out_of_sight_are_open():
+    binned = made_up(slices=(0, 1))["lf_binned"].query("recommended")
+    binned = binned.assign(filled=False, coverage=np.where(binned["M_lo"] == -23, 0.6, 1))
+    whole, partly = luminosity.by_slice(binned).axes[0].lines[:2]
+    assert (len(whole.get_xdata()), partly.get_xdata().tolist()) == (7, [-22.75])
+    assert "open: partly covered" not in texts(luminosity.by_slice(binned.assign(coverage=1.0)))
+
+
+def test_each_slice_has_its_offsets_from_the_truth_in_dex():
+    tables = made_up()
+    raw = tables["lf_binned"].query("method == 'raw'")
+    raw = raw.assign(phi=raw["phi"] * np.where(raw["z_lo"] > 0, 5, 1))
+    *_, near, far = luminosity.by_slice(raw, truth=tables["lf_truth"]).axes
+    assert near.lines[1].get_ydata() == pytest.approx([np.log10(2)] * 8)
+    assert far.lines[1].get_ydata() == pytest.approx([1] * 6)
+
+
+@pytest.mark.parametrize("without", ["", "lf_truth"])
+def test_the_likelihood_without_volume_is_shown_once_and_as_biased(without):
+    tables = {name: table for name, table in made_up().items() if name != without}
+    for name in "lf_fit", "lf_curves":
+        biased = tables[name].query("method == 'ml'").assign(method="no_volume")
+        tables[name] = pd.concat([tables[name], biased], ignore_index=True)
+    ((name, label),) = {
+        (name, text)
+        for name, figure in gallery.figures(tables, style.REDSHIFT)
+        for text in texts(figure)
+        if "no_volume" in text
+    }
+    assert name == "lf_fits"
+    assert "biased ($M_*$ = \N{MINUS SIGN}20.44 ± 0.02" in label
 
 
 def test_stars_have_distances_in_parsecs_and_no_redshift():

@@ -76,6 +76,14 @@ def test_the_page_stands_alone_and_names_stay_text(output):
     assert places == sorted(places)
 
 
+def test_dropped_calibrators_are_accounted_for_apart_from_the_catalog(tmp_path, monkeypatch):
+    (merged,) = FACTS["merge"]
+    more = {"spectra_read": 80, "spectra_dropped": {"no redshift": 3}}
+    monkeypatch.setitem(FACTS, "merge", [merged | more])
+    text = " ".join(Page(reported(tmp_path, made_up()) / "report.html").text.split())
+    assert "Used1,195 Calibrators Read80 Dropped: no redshift3 Used77" in text
+
+
 def test_estimates_are_exported_and_realisations_only_to_qp(output):
     names = {path.name for path in output.iterdir()}
     assert {"dndz.ecsv", "lf_fit.ecsv", "dndz_qp.hdf5", "tomography_dndz_qp.hdf5"} <= names
@@ -115,6 +123,7 @@ def test_the_figures_stage_warns_of_a_published_function_that_it_cannot_draw(tmp
         (1234.56, 123.0, "1235 ± 123"),
         (0.5, np.nan, "0.5 (error unknown)"),
         (0.0, 0.0, "0"),
+        (182818.0, 3e-11, "182818"),
         (np.nan, np.nan, "not constrained"),
     ],
 )

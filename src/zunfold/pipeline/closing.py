@@ -1,5 +1,6 @@
 """The last lines of a run: what it found, or why it failed."""
 
+import re
 import shutil
 import sys
 import textwrap
@@ -49,11 +50,14 @@ def _times(workspace: Workspace) -> str:
 def _summary(name: str, folder: Path) -> str:
     summary = read_json(folder / "summary.json")
     sentences = [*summary["headlines"], *(f"Warning: {each}" for each in summary["warnings"])]
-    lines = [
-        textwrap.fill(each, 100, initial_indent="  ", subsequent_indent="    ")
-        for each in sentences
-    ]
-    return "\n".join(["", name, *lines, f"  Report: {folder / 'report.html'}"])
+    return "\n".join(["", name, *map(_wrapped, sentences), f"  Report: {folder / 'report.html'}"])
+
+
+def _wrapped(sentence: str) -> str:
+    """Never broken within a measurement."""
+    glued = re.sub(r" ([=±]) ", "\0\\1\0", sentence)
+    wrapper = textwrap.TextWrapper(100, "  ", "    ", break_on_hyphens=False)
+    return wrapper.fill(glued).replace("\0", " ")
 
 
 def _faults(workspace: Workspace, remarks: Mapping[str, str]) -> list[str]:

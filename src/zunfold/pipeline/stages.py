@@ -133,7 +133,8 @@ def relations(sample: Sample) -> Needs:
 
 
 def figures(sample: Sample) -> Needs:
-    return Needs(["note", "luminosity_function", "types.*."], ["results", "spectra", "published"])
+    settings = ["note", "luminosity_function", "errors.model", "types.*."]
+    return Needs(settings, ["results", "spectra", "published"])
 
 
 def report(sample: Sample) -> Needs:

@@ -52,20 +52,22 @@ def _noisy_against_accurate(axes: Axes, spectra: DataFrame, words: Words) -> Non
 
 
 def _kernel_slices(axes: Axes, kernel: DataFrame, words: Words) -> None:
-    groups = kernel.groupby(["z", "mag"], dropna=False)
-    for ((z, mag), rows), colour, dashes in zip(groups, cycle(COLOURS), cycle(DASHES)):
+    groups = kernel.groupby("z")
+    for (z, rows), colour, dashes in zip(groups, cycle(COLOURS), cycle(DASHES)):
         label = f"${words.symbol}$ = {z:.3g} {words.unit}".strip()
-        label += f", $m$ = {mag:.1f}" if np.isfinite(mag) else ""
         look = style.line("", color=colour, linestyle=dashes, linewidth=1, label=label)
         axes.plot(style.middle(rows, "z_phot"), rows["density"], **look)
         axes.axvline(z, ymax=0.06, color=colour, linewidth=2)
     seen = kernel[kernel["density"] > 0.003 * groups["density"].transform("max")]
     if len(seen):
         axes.set_xlim(seen["z_phot_lo"].min(), seen["z_phot_hi"].max())
-        axes.set_ylim(0, 1.5 * seen["density"].max())
+        axes.set_ylim(0, 1.35 * seen["density"].max())
     unit = words.unit and f" [{words.unit}$^{{-1}}$]"
     axes.set(xlabel=words.noisy, ylabel=f"Probability density{unit}")
-    axes.legend(frameon=False, fontsize=7.5, loc="upper right", labelspacing=0.2)
+    mag = kernel["mag"].iloc[0]
+    title = f"True {words.noun}" + (f", at $m$ = {mag:.1f}" if np.isfinite(mag) else "")
+    look = {"fontsize": 7.5, "title_fontsize": 7.5, "labelspacing": 0.2, "columnspacing": 1}
+    axes.legend(title=title, frameon=False, loc="upper center", ncols=2, **look)
 
 
 def goodness(table: DataFrame, words: Words = REDSHIFT) -> Figure:
@@ -81,10 +83,11 @@ def goodness(table: DataFrame, words: Words = REDSHIFT) -> Figure:
         for (name, rows), colour, marker in zip(kinds, cycle(COLOURS), cycle(MARKERS)):
             prefix = name and f"{style.plain(name, 24)}: "
             width, centre = rows["hi"] - rows["lo"], (rows["lo"] + rows["hi"]) / 2
-            look = style.points("raw", len(rows) * columns, color=colour, marker=marker)
+            look = style.points("raw", len(view) // len(kinds), color=colour, marker=marker)
+            look["markersize"] = min(look["markersize"], 4 if columns == 1 else 2.2)
             top.plot(centre, rows["observed"] / width, label=f"{prefix}observed", **look)
             curve = style.line("", color=colour if name else "black", linewidth=0.9)
-            curve["label"] = f"{prefix}estimate, folded back"
+            curve["label"] = f"{prefix}{table.attrs.get('method', 'estimate')}, folded back"
             style.steps(top, rows["lo"], rows["hi"], rows["expected"] / width, **curve)
             residual = ratio(rows["observed"] - rows["expected"], rows["error"], np.nan)
             bottom.plot(centre, residual, **look)
@@ -93,8 +96,12 @@ def goodness(table: DataFrame, words: Words = REDSHIFT) -> Figure:
         bottom.axhspan(-2, 2, color="0.9", zorder=0)
         bottom.axhline(0, color="black", linewidth=0.5)
         bottom.set_xlabel(labels[axis])
+        bottom.set_ylim(np.array([-1, 1]) * np.abs([3, *bottom.get_ylim()]).max())
+        held = view[view["observed"] > 2e-3 * view["observed"].max()]
+        if len(held):
+            bottom.set_xlim(held["lo"].min(), held["hi"].max())
     panels[columns].set_ylabel("Residual / error")
     chi2, dof = table.attrs.get("chi2"), table.attrs.get("dof")
-    fit = None if chi2 is None or dof is None else f"χ² = {chi2:.1f}, degrees of freedom: {dof:.0f}"
+    fit = None if chi2 is None or dof is None else f"χ² = {chi2:.1f} for {dof:.0f} cells"
     style.legend(figure, title=fit)
     return figure

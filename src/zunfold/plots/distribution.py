@@ -10,7 +10,7 @@ from pandas import DataFrame
 
 from zunfold.arrays import ratio
 from zunfold.plots import style
-from zunfold.plots.style import COLOURS, REDSHIFT, Words
+from zunfold.plots.style import COLOURS, DASHES, REDSHIFT, Words
 
 _MOST_SYMBOLS = 100
 _FEWEST_FOR_RATIO = 5
@@ -52,15 +52,18 @@ def tomography(table: DataFrame, words: Words = REDSHIFT) -> Figure:
     corrected = table[table["method"] != "raw"]
     bins = list((corrected if len(corrected) else table).groupby(["phot_lo", "phot_hi"]))
     figure, (axes,) = style.new_figure(height=4 + 0.05 * len(bins))
-    for ((low, high), rows), colour in zip(bins, cycle(COLOURS)):
+    for ((low, high), rows), colour, dashes in zip(bins, cycle(COLOURS), cycle(DASHES[:2])):
         rows = rows[rows["method"] == rows["method"].iloc[0]]
         width = rows["z_hi"] - rows["z_lo"]
         label = words.between(low, high, noisy=True)
-        _histogram(axes, rows, width, color=colour, linewidth=1.2, label=label)
+        _histogram(axes, rows, width, color=colour, linestyle=dashes, linewidth=1.2, label=label)
         _band(axes, rows, width, colour)
         axes.axvspan(low, high, ymin=0.97, color=colour, linewidth=0)
     axes.set(xlabel=words.axis, ylabel=words.per_unit, ylim=(0, 1.05 * axes.get_ylim()[1]))
-    style.legend(figure, 3)
+    held = table[table["count"] > 1e-3 * table["count"].max()]
+    if len(held):
+        axes.set_xlim(held["z_lo"].min(), held["z_hi"].max())
+    style.legend(figure)
     return figure
 
 
@@ -83,20 +86,43 @@ def _compare(
         panels[1].set_ylabel(f"Ratio to {name}")
     if truth is not None:
         width = truth["z_hi"] - truth["z_lo"]
-        _histogram(panels[0], truth, width, label="truth", **style.line("truth"))
+        if steps is None or len(truth) > _MOST_SYMBOLS:
+            _histogram(panels[0], truth, width, label="truth", **style.line("truth"))
+        else:
+            look = style.points("truth", markersize=2.8, zorder=4, label="truth")
+            panels[0].plot(style.middle(truth), truth["count"] / width, **look)
     for axes, divisor in zip(panels, divisors, strict=True):
         _draw_methods(axes, table, divisor)
+        if steps is not None:
+            _mark_the_end(axes, table)
         for rows, look in [] if steps is None else style.iterations(steps):
             scale = rows["z_hi"] - rows["z_lo"] if divisor is None else divisor
             axes.plot(style.middle(rows), ratio(rows["count"], scale, np.nan), **look)
     if reference is not None:
-        low, high = panels[1].get_ylim()
-        panels[1].set_ylim(np.clip(low, 0.25, 0.95), np.clip(high, 1.05, 1.75))
+        panels[1].set_ylim(1 + np.array([-1, 1]) * _spread(table, reference))
     panels[0].set_ylabel(words.per_unit)
     panels[0].set_ylim(bottom=0)
     panels[-1].set(xlabel=words.axis, xlim=(table["z_lo"].min(), table["z_hi"].max()))
     style.legend(figure)
     return figure
+
+
+def _spread(table: DataFrame, reference: DataFrame) -> float:
+    """How far from one to show the ratios. The noisy tails of the distribution do not count."""
+    full = reference[reference["count"] > 0.03 * reference["count"].max()]
+    both = table.merge(full, on="z_lo", suffixes=("", "_there"))
+    offsets = np.abs(ratio(both["count"], both["count_there"], np.nan) - 1)
+    offsets = np.append(offsets[np.isfinite(offsets)], 0)
+    return float(np.clip(1.6 * np.quantile(offsets, 0.97), 0.1, 0.95))
+
+
+def _mark_the_end(axes: Axes, table: DataFrame) -> None:
+    """Set Lucy's last iteration apart from the greens and blues of the earlier ones."""
+    stopped = table.attrs.get("lucy_iterations")
+    for curve in axes.lines:
+        if curve.get_label() == "lucy":
+            label = f"lucy: stopped at {stopped}" if stopped else "lucy"
+            curve.set(color="#CC79A7", linestyle="-", linewidth=1, label=label)
 
 
 def _draw_methods(axes: Axes, table: DataFrame, divisor: Any = None) -> None:

@@ -51,7 +51,9 @@ def figures(
         note=note,
     )
     yield "lf", main
-    yield "lf_methods", luminosity.by_slice(binned, curves, truth, words, note=note)
+    yield "lf_methods", luminosity.by_slice(binned, None, truth, words, note=note)
+    if curves is not None and (curves["method"] == "no_volume").any():
+        yield "lf_fits", luminosity.fits(binned, curves, tables["lf_fit"], truth, words)
     if "lf_iterations" in tables:
         yield "lf_iterations", luminosity.iterations(tables["lf_iterations"], binned, truth, words)
     if "lf_binned_by_type" in tables:

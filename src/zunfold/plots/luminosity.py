@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 from pandas import DataFrame, concat
 
 from zunfold.plots import style
+from zunfold.plots.slices import SLICE, Panel, fit_strips, frame, slice_panels, within
 from zunfold.plots.style import COLOURS, MAGNITUDE, MARKERS, REDSHIFT, Words
 
-_SLICE = ["z_lo", "z_hi"]
 _MOST_ITERATED_SLICES = 3
+_FITS = {
+    "raw": "raw: no correction",
+    "no_volume": "no_volume: without the volume factor, biased",
+    "ml": "ml: the full likelihood",
+}
+_SYMBOLS = {"M_star": "$M_*$", "alpha": r"$\alpha$", "beta": r"$\beta$", "sigma": r"$\sigma$"}
 
 
 def by_slice(
@@ -27,18 +32,49 @@ def by_slice(
     note: str | None = None,
 ) -> Figure:
     """A panel for each slice, with every method in `binned` and every fit in `curves`."""
-    figure, panels = _slice_panels(binned, words, [truth])
-    for axes, edges, rows in panels:
-        for method, fit in _within(curves, edges).groupby("method", sort=False):
-            axes.plot(fit["M"], fit["phi"], label=f"{method} fit", **style.line(method))
-        for method, estimate in rows.groupby("method", sort=False):
-            look = style.points(method, len(estimate))
+    figure, panels = slice_panels(binned, words, truth)
+    for panel in panels:
+        _truth(panel)
+        methods = list(panel.rows.groupby("method", sort=False))
+        for index, (method, estimate) in enumerate(methods):
+            look = _points(method, estimate, panels)
             look["zorder"] = 3 if estimate["recommended"].any() else 2
-            _symbols(axes, estimate, style.label(method, estimate), look)
-        _truth(axes, _within(truth, edges), "phi")
+            # Methods that agree would hide each other in the strip.
+            shift = 0.2 * (index - (len(methods) - 1) / 2)
+            _symbols(panel, estimate, style.label(method, estimate), look, shift)
+        for method, fit in within(curves, panel.edges).groupby("method", sort=False):
+            _curve(panel, fit, style.line(method, label=f"{method} fit", linewidth=0.9, zorder=1.8))
         if published is not None:
-            _published(axes, published, edges, style.plain(published_label), words)
-    _finish(figure, binned, note)
+            _published(panel.axes, published, panel.edges, style.plain(published_label), words)
+    _finish(figure, panels, note)
+    return figure
+
+
+def fits(
+    binned: DataFrame,
+    curves: DataFrame,
+    parameters: DataFrame,
+    truth: DataFrame | None = None,
+    words: Words = REDSHIFT,
+) -> Figure:
+    """The likelihoods of Sheth (2007, section 3), against the truth or else the binned function."""
+    best = binned[binned["recommended"]]
+    figure, panels = slice_panels(best, words, truth)
+    for panel in panels:
+        if truth is None:
+            method = panel.rows["method"].iloc[0]
+            _symbols(panel, panel.rows, method, style.points(method))
+        _truth(panel)
+        for method, fit in within(curves, panel.edges).groupby("method", sort=False):
+            label = _FITS[method] + _shape(parameters[parameters["method"] == method])
+            _curve(panel, fit, style.line(method, label=label, linewidth=1.5))
+            if len(panel.truth):
+                # The mean over each bin, as the truth is: a steep function's is not at the centre.
+                inside = np.linspace(panel.truth["M_lo"], panel.truth["M_hi"], 41)[1::2]
+                means = np.interp(inside, fit["M"], fit["phi"], np.nan, np.nan).mean(axis=0)
+                panel.compare(panel.truth.assign(phi=means, phi_err=0), style.line(method))
+    fit_strips(panels)
+    style.legend(figure, 1)
     return figure
 
 
@@ -46,13 +82,13 @@ def by_type(table: DataFrame, words: Words = REDSHIFT, *, note: str | None = Non
     """The recommended function of each type."""
     table = table[table["recommended"]]
     looks = dict(zip(table["type"].unique(), zip(cycle(COLOURS), cycle(MARKERS)), strict=False))
-    figure, panels = _slice_panels(table, words, [])
-    for axes, _, rows in panels:
-        for name, estimate in rows.groupby("type", sort=False):
-            look = style.points("", len(estimate))
+    figure, panels = slice_panels(table, words)
+    for panel in panels:
+        for name, estimate in panel.rows.groupby("type", sort=False):
+            look = _points("", estimate, panels)
             look["color"], look["marker"] = looks[name]
-            _symbols(axes, estimate, f"type {style.plain(name, 24)}", look)
-    _finish(figure, table, note)
+            _symbols(panel, estimate, f"type {style.plain(name, 24)}", look)
+    _finish(figure, panels, note)
     return figure
 
 
@@ -61,57 +97,43 @@ def iterations(
 ) -> Figure:
     """N(M) and phi(M) as 1/Vmax iterates (Sheth 2007, Figures 3 and 5), in the fullest slices."""
     raw = binned[binned["method"] == "raw"]
-    fullest = sorted(raw.groupby(_SLICE)["count"].sum().nlargest(_MOST_ITERATED_SLICES).index)
+    fullest = sorted(raw.groupby(SLICE)["count"].sum().nlargest(_MOST_ITERATED_SLICES).index)
     figure, panels = style.new_figure(len(fullest), 2, height=0.7 + 3 * len(fullest), sharex=True)
     for edges, left, right in zip(fullest, panels[::2], panels[1::2], strict=True):
-        start, true = _within(raw, edges), _within(truth, edges)
-        _frame(right, concat([start, true, _within(steps, edges)]))
+        start, true = within(raw, edges), within(truth, edges)
+        frame(right, concat([start, true, within(steps, edges)]))
         for axes, column in (left, "count"), (right, "phi"):
-            look = style.points("raw", len(start), markerfacecolor="white")
-            axes.plot(style.middle(start, "M"), _per_magnitude(start, column), label="raw", **look)
-            _truth(axes, true, column)
-            for rows, look in style.iterations(_within(steps, edges)):
+            looks = {
+                "truth": (true, style.points("truth", markersize=2.8, zorder=3)),
+                "raw": (start, style.points("raw", markersize=3.5, markerfacecolor="white")),
+            }
+            for label, (rows, look) in looks.items():
+                if len(rows):
+                    values = _per_magnitude(rows, column)
+                    axes.plot(style.middle(rows, "M"), values, label=label, **look)
+            for rows, look in style.iterations(within(steps, edges)):
                 axes.plot(style.middle(rows, "M"), _per_magnitude(rows, column), **look)
-            axes.set_title(words.between(*edges), fontsize=9)
+        left.set_title(words.between(*edges), fontsize=9, loc="right")
         left.set(ylabel="$N(M)$ [mag$^{-1}$]", ylim=(0, None))
         right.set_ylabel(words.phi)
     for axes in panels[-2:]:
         axes.set_xlabel(MAGNITUDE)
-    style.legend(figure)
+    style.legend(figure, 3)
     return figure
 
 
-def _slice_panels(
-    table: DataFrame, words: Words, others: list[DataFrame | None]
-) -> tuple[Figure, list[tuple[Axes, tuple[float, float], DataFrame]]]:
-    slices = list(table.groupby(_SLICE))
-    figure, panels = style.new_grid(len(slices), MAGNITUDE, words.phi, sharex=True, sharey=True)
-    _frame(panels[0], concat([table, *others]))
-    if len(slices) > 3:
-        panels[0].yaxis.set_minor_locator(NullLocator())
-        panels[0].locator_params("x", nbins=4)
-    for axes, (edges, rows) in zip(panels, slices, strict=False):
-        axes.set_title(words.between(*edges), fontsize=9, y=1, pad=4)
-        if not (rows["phi"] > 0).any():
-            axes.text(0.5, 0.5, "no estimate", ha="center", color="0.4", transform=axes.transAxes)
-    return figure, [(axes, ends, rows) for axes, (ends, rows) in zip(panels, slices, strict=False)]
-
-
-def _frame(axes: Axes, rows: DataFrame) -> None:
-    """Fit the axes to bins that hold objects: fits and near-empty bins plunge by many decades."""
-    shown = rows[(rows["phi"] > 0) & np.isfinite(rows["phi"])]
-    if (shown["count"] >= 0.5).any():
-        shown = shown[shown["count"] >= 0.5]
-    axes.set_ylim((shown["phi"].min() / 3, shown["phi"].max() * 3) if len(shown) else (1e-6, 1))
-    axes.set_yscale("log", nonpositive="clip")
-    span = shown if len(shown) else rows
-    axes.set_xlim(span["M_lo"].min() - 0.2, span["M_hi"].max() + 0.2)
-
-
-def _within(table: DataFrame | None, edges: tuple[float, float]) -> DataFrame:
-    if table is None:
-        return DataFrame({"method": []})
-    return table[np.isclose(table[_SLICE].to_numpy(float), edges).all(axis=1)]
+def _shape(fit: DataFrame) -> str:
+    """The fitted shape, unless each type has its own."""
+    rows = fit[fit["parameter"].isin(_SYMBOLS)]
+    if rows.empty or rows["parameter"].duplicated().any():
+        return ""
+    values = [
+        f"{_SYMBOLS[name]} = {value:.2f} ± {max(error, 0.01):.2f}".replace("-", "\N{MINUS SIGN}")
+        if np.isfinite(value)
+        else f"{_SYMBOLS[name]} not constrained"
+        for name, value, error in rows[["parameter", "value", "error"]].to_numpy()
+    ]
+    return f" ({', '.join(values)})"
 
 
 def _per_magnitude(rows: DataFrame, column: str) -> Any:
@@ -120,20 +142,41 @@ def _per_magnitude(rows: DataFrame, column: str) -> Any:
     return rows["phi"].where(rows["phi"] > 0)
 
 
-def _symbols(axes: Axes, rows: DataFrame, label: str, look: dict[str, Any]) -> None:
+def _points(method: str, rows: DataFrame, panels: list[Panel]) -> dict[str, Any]:
+    look = style.points(method, len(rows))
+    return look | {"markersize": min(look["markersize"], 4 if len(panels) < 3 else 2.8)}
+
+
+def _is_whole(rows: DataFrame) -> Any:
+    """No bin is seen throughout a slice that starts at zero, so there ask only that it be seen."""
+    return np.where(rows["z_lo"] <= 0, rows["coverage"] >= 1, rows["filled"])
+
+
+def _symbols(
+    panel: Panel, rows: DataFrame, label: str, look: dict[str, Any], shift: float = 0
+) -> None:
     """Filled symbols where the survey sees all of a bin, open ones where it sees a part."""
     rows = rows[rows["phi"] > 0]
     centre, phi, error = style.middle(rows, "M"), rows["phi"].to_numpy(), rows["phi_err"].to_numpy()
-    filled = rows["filled"].to_numpy(bool)
-    axes.vlines(centre, phi - error, phi + error, color=look["color"], linewidth=0.8)
-    axes.plot(centre[filled], phi[filled], label=label, **look)
-    axes.plot(centre[~filled], phi[~filled], markerfacecolor="white", mew=0.8, **look)
+    panel.axes.vlines(centre, phi - error, phi + error, color=look["color"], linewidth=0.8)
+    whole, hollow = _is_whole(rows), look | {"mfc": "white", "mew": 0.8}
+    for chosen, own, name in (whole, look, label), (~whole, hollow, None):
+        panel.axes.plot(centre[chosen], phi[chosen], label=name, **own)
+        panel.compare(rows[chosen], own, shift)
 
 
-def _truth(axes: Axes, rows: DataFrame, column: str) -> None:
-    if len(rows):
-        look = style.line("truth", linewidth=0.8, label="truth", zorder=1.5)
-        style.steps(axes, rows["M_lo"], rows["M_hi"], _per_magnitude(rows, column), **look)
+def _curve(panel: Panel, fit: DataFrame, look: dict[str, Any]) -> None:
+    """Only where the slice has data: beyond, a formula says nothing."""
+    seen = panel.rows[panel.rows["phi"] > 0]
+    if len(seen):
+        fit = fit[fit["M"].between(seen["M_lo"].min() - 0.3, seen["M_hi"].max() + 0.3)]
+    panel.axes.plot(fit["M"], fit["phi"], **look)
+
+
+def _truth(panel: Panel) -> None:
+    if len(rows := panel.truth):
+        look = {"color": "0.75", "linewidth": 3.5, "marker": ".", "mew": 0, "zorder": 1.5}
+        panel.axes.plot(style.middle(rows, "M"), _per_magnitude(rows, "phi"), label="truth", **look)
 
 
 def _published(
@@ -143,17 +186,18 @@ def _published(
     offset = np.abs(style.middle(table) - np.mean(edges))
     if not (offset < (edges[1] - edges[0]) / 2).any():
         return
-    theirs = tuple(table[_SLICE].iloc[np.nanargmin(offset)])
-    rows = _within(table, theirs)
-    look = style.points("published", mew=0.8, elinewidth=0.6, zorder=4)
+    theirs = tuple(table[SLICE].iloc[np.nanargmin(offset)])
+    rows = within(table, theirs)
+    look = style.points("published", markersize=3, mew=0.6, elinewidth=0.5, zorder=4)
     axes.errorbar(rows["M"], rows["phi"], rows["phi_err"].abs(), label=label, **look)
     if not np.allclose(theirs, edges, rtol=0, atol=0.02 * (edges[1] - edges[0])):
         text = f"published: {words.between(*theirs)}"
         axes.text(0.96, 0.05, text, ha="right", fontsize=7, transform=axes.transAxes)
 
 
-def _finish(figure: Figure, table: DataFrame, note: str | None) -> None:
-    if ((table["phi"] > 0) & ~table["filled"]).any():
+def _finish(figure: Figure, panels: list[Panel], note: str | None) -> None:
+    if any(((panel.rows["phi"] > 0) & ~_is_whole(panel.rows)).any() for panel in panels):
         look = style.points("", marker="o", markerfacecolor="white")
         figure.axes[-1].plot([], [], label="open: partly covered", **look)
+    fit_strips(panels)
     style.legend(figure, title=note and style.plain(note, 100, lines=4))

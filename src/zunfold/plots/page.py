@@ -13,7 +13,8 @@ from zunfold.arrays import ratio
 
 _PLACED = (
     *("dndz", "dndz_by_type", "dndz_methods", "dndz_iterations", "dndz_goodness", "tomography"),
-    *("lf", "lf_by_type", "lf_methods", "lf_iterations", "lf_goodness", "distance_errors"),
+    *("lf", "lf_by_type", "lf_methods", "lf_fits", "lf_iterations", "lf_goodness"),
+    "distance_errors",
 )
 
 
@@ -25,6 +26,7 @@ def render(
     *,
     config: str,
     note: str | None,
+    velocities: bool = False,
 ) -> str:
     """The page. Everything is escaped, so names from the user's files stay text."""
     environment = Environment(autoescape=True, trim_blocks=True)
@@ -39,12 +41,14 @@ def render(
         name=name,
         summary=summary,
         note=note,
+        velocities=velocities,
         inputs=[list(file.values()) for file in summary["inputs"]],
         config=config,
         coordinate=tables["dndz"].attrs["coordinate"],
         tables=sorted(tables),
         methods={method for table in tables.values() for method in table.get("method", ())},
         distribution=_distribution(tables["dndz"]),
+        function=_function(tables["lf_binned"]) if "lf_binned" in tables else [[]],
         fits={key: _side_by_side(table) for key, table in fits.items()},
         images={key: b64encode(image).decode() for key, image in images.items()},
         placed=_PLACED,
@@ -52,7 +56,7 @@ def render(
 
 
 def headlines(summary: Mapping[str, Any], tables: Mapping[str, DataFrame]) -> list[str]:
-    """Two to four sentences with the main results."""
+    """A few sentences with the main results."""
     sentences = [_mean(tables["dndz"])]
     fit = tables.get("lf_fit", DataFrame())
     if len(fit):
@@ -71,13 +75,15 @@ def headlines(summary: Mapping[str, Any], tables: Mapping[str, DataFrame]) -> li
     if comparisons:
         sentences.append(f"Against the truth: {'; '.join(comparisons)}.")
     used = f"{summary['rows_used']:,} of {summary['rows_read']:,} rows were used."
-    return [used, *sentences][-4:]
+    return [used, *sentences]
 
 
 def with_error(value: float, error: float) -> str:
     """A measurement, rounded to two figures of its error."""
     if not math.isfinite(value):
         return "not constrained"
+    if error < 1e-12 * abs(value):  # rounding, in a number that is known exactly
+        error = 0
     if not 0 < error < math.inf:
         return f"{value:.6g}" + ("" if error == 0 else " (error unknown)")
     power = math.floor(math.log10(max(abs(value), error)))
@@ -111,6 +117,8 @@ def _values(fit: DataFrame, tables: Mapping[str, DataFrame]) -> str:
     for kind, rows in fit.groupby(fit.get("type", fit["method"].str[:0]), sort=False):
         values = [
             f"{name} = {with_error(value, error)}" + (f" per {volume}^3" * (name == "phi_star"))
+            if math.isfinite(value)
+            else f"{name} not constrained"
             for name, value, error in rows[["parameter", "value", "error"]].to_numpy()
         ]
         parts.append((kind and f"type {kind}: ") + ", ".join(values))
@@ -127,6 +135,23 @@ def _distribution(dndz: DataFrame) -> list[list[str]]:
     return [[bins, f"Objects ({best['method'].iloc[0]})", "raw"]] + [
         [f"{low:g} to {high:g}", with_error(round(count, 3), round(error, 3)), f"{seen:.1f}"]
         for low, high, count, error, seen in rows
+    ]
+
+
+def _function(binned: DataFrame) -> list[list[str]]:
+    """The bins that hold an estimate."""
+    coordinate = binned.attrs["coordinate"]
+    best, raw = binned.query("recommended"), binned.query("method == 'raw'")
+    slices = "Redshift" if coordinate == "redshift" else f"Distance [{coordinate}]"
+    return [[slices, "M", f"phi ({best['method'].iloc[0]})", "raw"]] + [
+        [
+            f"{row.z_lo:g} to {row.z_hi:g}",
+            f"{row.M_lo:g} to {row.M_hi:g}",
+            with_error(row.phi, row.phi_err),
+            f"{seen:.3g}" if math.isfinite(seen) else "",
+        ]
+        for row, seen in zip(best.itertuples(), raw["phi"], strict=True)
+        if math.isfinite(row.phi)
     ]
 
 

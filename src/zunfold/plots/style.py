@@ -26,7 +26,7 @@ WIDTH = 7.1  # inches: two columns of a journal
 # Okabe & Ito's and Paul Tol's colours, which the colour-blind can tell apart. The marker and
 # the dashes repeat the distinction, for grey print.
 _LOOKS: dict[str, tuple[str, str, Any]] = {
-    "truth": ("#000000", ".", "-"),
+    "truth": ("#000000", "o", "-"),
     "published": ("#000000", "x", ":"),
     "raw": ("#E69F00", "s", "--"),
     "lucy": ("#009E73", "^", "-."),
@@ -80,6 +80,8 @@ WORDS = {
     "pc": Words("distance", "r", "pc", "Noisy distance [pc]", "Accurate distance [pc]", "pc"),
 }
 REDSHIFT = WORDS["redshift"]
+PECULIAR = Words("redshift", "z", "", "Observed redshift", "Cosmological redshift", "Mpc")
+"""Where peculiar velocities are the noise, there are no photo-z."""
 MAGNITUDE = "Absolute magnitude $M$ [mag]"
 
 
@@ -103,7 +105,7 @@ def label(method: str, rows: DataFrame) -> str:
 def iterations(table: DataFrame) -> Iterator[tuple[DataFrame, dict[str, Any]]]:
     """The rows of each iteration, with keywords that draw the later ones darker."""
     groups = table.groupby("iteration")
-    shades = colormaps["Blues"](np.linspace(1, 0.45, len(groups)))
+    shades = colormaps["viridis"](np.linspace(0.08, 0.7, len(groups)))
     for index, (number, rows) in enumerate(groups):
         later = len(groups) - 1 - index
         look = {"color": shades[later], "linestyle": DASHES[later % len(DASHES)], "linewidth": 1.1}
@@ -125,13 +127,20 @@ def new_figure(
     figure = Figure(figsize=(width, height), dpi=180, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for axes in panels:
+        axes.ticklabel_format(useMathText=True, scilimits=(-4, 5))
+        axes.yaxis.offsetText.set_fontsize(9)
+        axes.locator_params(steps=[1, 2, 5, 10])
         axes.tick_params(which="both", direction="in", top=True, right=True, labelsize=9)
     return figure, panels
 
 
+def columns_for(count: int) -> int:
+    return max(1, count) if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4
+
+
 def new_grid(count: int, x_label: str, y_label: str, **options: Any) -> tuple[Figure, list[Axes]]:
     """`count` panels with the same quantities on their axes."""
-    columns = max(1, count) if count <= 3 else 2 if count == 4 else 3 if count <= 15 else 4
+    columns = columns_for(count)
     rows = max(1, math.ceil(count / columns))
     height = 4.4 if count <= 1 else 1.3 + rows * 5.4 / (columns + 0.4)
     figure, panels = new_figure(rows, columns, height=height, **options)
@@ -150,6 +159,8 @@ def legend(figure: Figure, columns: int = 4, title: str | None = None) -> None:
         handles, labels = axes.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
     if found:
+        if columns > 1 and sum(len(label) + 8 for label in found) < 105:
+            columns = len(found)  # they fit in one row
         place: dict[str, Any] = {"loc": "outside upper center", "ncols": columns, "frameon": False}
         figure.legend(found.values(), found, title=title, fontsize=8.5, title_fontsize=8.5, **place)
 

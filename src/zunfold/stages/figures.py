@@ -21,6 +21,8 @@ def run(job: Job) -> None:
     function = job.sample.luminosity_function
     label = function.published_label if function else ""
     words = style.WORDS[job.sample.coordinate]
+    if words is style.REDSHIFT and job.sample.errors.model == "velocity":
+        words = style.PECULIAR
     for name, figure in gallery.figures(tables, words, published_label=label, note=job.sample.note):
         style.save(figure, job.output / "figures", name)
 

@@ -47,7 +47,15 @@ def run(job: Job) -> None:
     images = {
         path.stem: path.read_bytes() for path in job.inputs["figures"] if path.suffix == ".png"
     }
-    text = page.render(job.name, summary, tables, images, config=_config(job), note=job.sample.note)
+    text = page.render(
+        job.name,
+        summary,
+        tables,
+        images,
+        config=_config(job),
+        note=job.sample.note,
+        velocities=job.sample.errors.model == "velocity",
+    )
     (job.output / "report.html").write_text(text, encoding="utf-8")
 
 

@@ -1,0 +1,111 @@
+"""A panel for each slice of the luminosity function, with the offsets from the truth beneath."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+from pandas import DataFrame, concat
+
+from zunfold.plots import style
+from zunfold.plots.style import MAGNITUDE, Words
+
+SLICE = ["z_lo", "z_hi"]
+_MOST_STRIPS = 12
+_FEWEST_FOR_OFFSET = 5
+
+
+@dataclass(frozen=True)
+class Panel:
+    axes: Axes
+    strip: Axes | None
+    edges: tuple[float, float]
+    rows: DataFrame
+    truth: DataFrame
+    offsets: list[float] = field(default_factory=list)
+
+    def compare(self, rows: DataFrame, look: dict[str, Any], shift: float = 0) -> None:
+        """Draw offsets from the truth in the strip, if there is one, `shift` bins to the right."""
+        if self.strip is None or self.truth.empty:
+            return
+        known = self.truth[(self.truth["count"] >= _FEWEST_FOR_OFFSET) & (self.truth["phi"] > 0)]
+        both = rows[rows["phi"] > 0].merge(known[["M_lo", "phi"]], on="M_lo", suffixes=("", "_0"))
+        M = style.middle(both, "M") + shift * (both["M_hi"] - both["M_lo"])
+        dex, error = np.log10(both["phi"] / both["phi_0"]), both["phi_err"] / both["phi"]
+        error /= math.log(10)
+        self.strip.vlines(M, dex - error, dex + error, color=look["color"], linewidth=0.6)
+        self.strip.plot(M, dex, **look)
+        self.offsets.extend(dex)
+
+
+def slice_panels(
+    table: DataFrame, words: Words, truth: DataFrame | None = None
+) -> tuple[Figure, list[Panel]]:
+    slices = list(table.groupby(SLICE))
+    columns = style.columns_for(len(slices))
+    rows = math.ceil(len(slices) / columns)
+    heights = [5, 2] if truth is not None and len(slices) <= _MOST_STRIPS else [5]
+    height = 1.2 + rows * sum(heights) * (0.6, 0.42, 0.36, 0.33)[columns - 1]
+    figure, every = style.new_figure(
+        rows * len(heights), columns, height=height, sharex=True, height_ratios=heights * rows
+    )
+    grid = np.reshape(np.array(every), (rows, len(heights), columns))
+    cells = grid.transpose(0, 2, 1).reshape(-1, len(heights))
+    for unused in cells[len(slices) :].flat:
+        unused.remove()
+    shown, panels = concat([table, truth]), []
+    for index, ((edges, own), (axes, *strips)) in enumerate(zip(slices, cells, strict=False)):
+        frame(axes, shown)
+        strip = strips[0] if strips else None
+        panels.append(Panel(axes, strip, edges, own, within(truth, edges)))
+        _label(panels[-1], words, columns, first=index % columns == 0)
+        (strip or axes).tick_params(labelbottom=index + columns >= len(slices))
+    figure.supxlabel(MAGNITUDE, fontsize=10)
+    return figure, panels
+
+
+def _label(panel: Panel, words: Words, columns: int, *, first: bool) -> None:
+    axes, size = panel.axes, 10 if columns < 3 else 9
+    axes.set_title(words.between(*panel.edges), fontsize=9, y=1, pad=4)
+    axes.set_ylabel(words.phi if first else "", fontsize=size)
+    axes.tick_params(labelleft=first)
+    if columns > 2:
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.locator_params("x", nbins=5)
+        axes.tick_params("x", labelsize=8)
+    if not (panel.rows["phi"] > 0).any():
+        axes.text(0.5, 0.5, "no estimate", ha="center", color="0.4", transform=axes.transAxes)
+    if strip := panel.strip:
+        strip.axhline(0, color="0.75", linewidth=2, zorder=0)
+        strip.set_ylabel("Offset from\ntruth [dex]" if first else "", fontsize=size - 1)
+        strip.tick_params(labelleft=first)
+        strip.tick_params("x", labelsize=size - 1)
+
+
+def fit_strips(panels: list[Panel]) -> None:
+    """One range for all, which lets the wildest offsets go so that the rest can be read."""
+    offsets = np.abs([offset for panel in panels for offset in panel.offsets] or [0])
+    reach = np.clip(1.3 * np.quantile(offsets, 0.9), 0.15, 0.7)
+    for panel in panels:
+        if panel.strip:
+            panel.strip.set_ylim(-reach, reach)
+
+
+def frame(axes: Axes, rows: DataFrame) -> None:
+    """Fit the axes to bins that hold objects: fits and near-empty bins plunge by many decades."""
+    shown = rows[(rows["phi"] > 0) & np.isfinite(rows["phi"])]
+    if (shown["count"] >= 0.5).any():
+        shown = shown[shown["count"] >= 0.5]
+    axes.set_ylim((shown["phi"].min() / 3, shown["phi"].max() * 3) if len(shown) else (1e-6, 1))
+    axes.set_yscale("log", nonpositive="clip")
+    span = shown if len(shown) else rows
+    axes.set_xlim(span["M_lo"].min() - 0.2, span["M_hi"].max() + 0.2)
+
+
+def within(table: DataFrame | None, edges: tuple[float, float]) -> DataFrame:
+    if table is None:
+        return DataFrame({"method": []})
+    return table[np.isclose(table[SLICE].to_numpy(float), edges).all(axis=1)]
