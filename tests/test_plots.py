@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.text import Text
-from result_tables import made_up
+from result_tables import made_up, stacked
 
 from zunfold.plots import calibration, distribution, gallery, luminosity, style
 
@@ -79,7 +79,17 @@ def test_the_likelihood_without_volume_is_shown_once_and_as_biased(without):
         if "no_volume" in text
     }
     assert name == "lf_fits"
-    assert "biased ($M_*$ = \N{MINUS SIGN}20.44 ± 0.02" in label
+    assert "biased ($M_*$ = \N{MINUS SIGN}20.441 ± 0.020" in label
+
+
+def test_only_the_fit_without_volume_is_scaled_to_the_counts():
+    tables = made_up(slices=(0, 1))
+    flat = pd.DataFrame({"z_lo": 0, "z_hi": 1, "M": [-24, -21, -18], "phi": 1e-5})
+    curves = stacked("method", {"ml": flat, "no_volume": flat})
+    binned = tables["lf_binned"].assign(phi=1e-3)
+    ml, biased = luminosity.fits(binned, curves, tables["lf_fit"]).axes[0].lines[-2:]
+    assert ml.get_ydata() == pytest.approx([1e-5])
+    assert biased.get_ydata() == pytest.approx([1e-3])
 
 
 def test_stars_have_distances_in_parsecs_and_no_redshift():

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pandas import DataFrame, concat
 
+from zunfold.arrays import ratio
 from zunfold.plots import style
 from zunfold.plots.slices import SLICE, Panel, fit_strips, frame, slice_panels, within
 from zunfold.plots.style import COLOURS, MAGNITUDE, MARKERS, REDSHIFT, Words
@@ -15,7 +16,7 @@ from zunfold.plots.style import COLOURS, MAGNITUDE, MARKERS, REDSHIFT, Words
 _MOST_ITERATED_SLICES = 3
 _FITS = {
     "raw": "raw: no correction",
-    "no_volume": "no_volume: without the volume factor, biased",
+    "no_volume": "no_volume, scaled to the counts: biased",
     "ml": "ml: the full likelihood",
 }
 _SYMBOLS = {"M_star": "$M_*$", "alpha": r"$\alpha$", "beta": r"$\beta$", "sigma": r"$\sigma$"}
@@ -66,13 +67,13 @@ def fits(
             _symbols(panel, panel.rows, method, style.points(method))
         _truth(panel)
         for method, fit in within(curves, panel.edges).groupby("method", sort=False):
+            if method == "no_volume":
+                fit = _scaled(fit, panel.rows)
             label = _FITS[method] + _shape(parameters[parameters["method"] == method])
             _curve(panel, fit, style.line(method, label=label, linewidth=1.5))
             if len(panel.truth):
-                # The mean over each bin, as the truth is: a steep function's is not at the centre.
-                inside = np.linspace(panel.truth["M_lo"], panel.truth["M_hi"], 41)[1::2]
-                means = np.interp(inside, fit["M"], fit["phi"], np.nan, np.nan).mean(axis=0)
-                panel.compare(panel.truth.assign(phi=means, phi_err=0), style.line(method))
+                means = panel.truth.assign(phi=_bin_means(fit, panel.truth), phi_err=0)
+                panel.compare(means, style.line(method))
     fit_strips(panels)
     style.legend(figure, 1)
     return figure
@@ -113,7 +114,7 @@ def iterations(
                     axes.plot(style.middle(rows, "M"), values, label=label, **look)
             for rows, look in style.iterations(within(steps, edges)):
                 axes.plot(style.middle(rows, "M"), _per_magnitude(rows, column), **look)
-        left.set_title(words.between(*edges), fontsize=9, loc="right")
+            axes.set_title(words.between(*edges), fontsize=9)
         left.set(ylabel="$N(M)$ [mag$^{-1}$]", ylim=(0, None))
         right.set_ylabel(words.phi)
     for axes in panels[-2:]:
@@ -122,13 +123,26 @@ def iterations(
     return figure
 
 
+def _bin_means(fit: DataFrame, bins: DataFrame) -> np.ndarray:
+    """A steep function's mean over a bin is not its value at the centre."""
+    inside = np.linspace(bins["M_lo"], bins["M_hi"], 41)[1::2]
+    return np.interp(inside, fit["M"], fit["phi"], np.nan, np.nan).mean(axis=0)
+
+
+def _scaled(fit: DataFrame, bins: DataFrame) -> DataFrame:
+    """Give a fit the observed number of objects: without volumes, only its shape has a meaning."""
+    predicted = (bins["count"] * _bin_means(fit, bins) / bins["phi"]).dropna()
+    scale = ratio(bins["count"][predicted.index].sum(), predicted.sum(), np.nan)
+    return fit.assign(phi=fit["phi"] * scale)
+
+
 def _shape(fit: DataFrame) -> str:
     """The fitted shape, unless each type has its own."""
     rows = fit[fit["parameter"].isin(_SYMBOLS)]
     if rows.empty or rows["parameter"].duplicated().any():
         return ""
     values = [
-        f"{_SYMBOLS[name]} = {value:.2f} ± {max(error, 0.01):.2f}".replace("-", "\N{MINUS SIGN}")
+        f"{_SYMBOLS[name]} = {value:.3f} ± {error:.3f}".replace("-", "\N{MINUS SIGN}")
         if np.isfinite(value)
         else f"{_SYMBOLS[name]} not constrained"
         for name, value, error in rows[["parameter", "value", "error"]].to_numpy()
@@ -175,7 +189,7 @@ def _curve(panel: Panel, fit: DataFrame, look: dict[str, Any]) -> None:
 
 def _truth(panel: Panel) -> None:
     if len(rows := panel.truth):
-        look = {"color": "0.75", "linewidth": 3.5, "marker": ".", "mew": 0, "zorder": 1.5}
+        look = style.line("truth", color="0.75", linewidth=3.5, marker=".", mew=0, zorder=1.5)
         panel.axes.plot(style.middle(rows, "M"), _per_magnitude(rows, "phi"), label="truth", **look)
 
 

@@ -156,16 +156,16 @@ def _function(binned: DataFrame) -> list[list[str]]:
 
 
 def _side_by_side(fit: DataFrame) -> list[list[str]]:
-    """A header, and a row for each parameter with the methods in columns, raw the last."""
-    methods = sorted(fit["method"].unique(), key=lambda method: method == "raw")
+    """A header, and a row for each parameter with the methods in columns, the best first."""
+    methods = sorted(fit["method"].unique(), key=lambda m: (m == "no_volume", m == "raw"))
     keys = [
         key for key in fit if key not in ("method", "value", "error", "recommended", "parameter")
     ]
     keys.append("parameter")
     coordinate = fit.attrs.get("coordinate")
     noisy = "z_phot" if coordinate == "redshift" else f"noisy distance [{coordinate}]"
-    names = {"phot_lo": f"{noisy} from", "phot_hi": "to"}
-    lines = [[*(names.get(key, key) for key in keys), *methods]]
+    names = {"phot_lo": f"{noisy} from", "phot_hi": "to", "no_volume": "no_volume (biased)"}
+    lines = [[names.get(key, key) for key in [*keys, *methods]]]
     for labels, rows in fit.groupby(keys, sort=False, dropna=False):
         cells = {row.method: with_error(row.value, row.error) for row in rows.itertuples()}
         lines.append([*map(str, labels), *(cells.get(method, "") for method in methods)])
