@@ -98,6 +98,21 @@ def test_completeness_scales_phi_and_a_short_table_warns(tmp_path):
         phi(completeness=ragged)
 
 
+def test_magnitudes_that_stop_short_or_are_rounded_warn(tmp_path):
+    rng = np.random.default_rng(0)
+    name = save(
+        tmp_path / "c.parquet", z=rng.gamma(6, 0.02, 3000), r=rng.uniform(15, 17, 3000).round(1)
+    )
+    settings = {
+        "catalog": name,
+        "columns": {"z_phot": "z", "mag": "r"},
+        "errors": {"model": "exact"},
+    }
+    warnings = " ".join(analysed(tmp_path, **settings, **SETTINGS).warnings)
+    assert "stop abruptly at 17.05" in warnings
+    assert "rounded to 0.1" in warnings
+
+
 def test_stars_are_in_parsecs(tmp_path):
     survey = {"area_deg2": 2000, "mag_limits": [4, 11]}
     function = {"model": "gaussian", "phi_star": 0.01, "M_star": 5.5, "sigma": 1.2}

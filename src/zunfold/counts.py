@@ -108,9 +108,10 @@ class Counts:
     def unit(self) -> float:
         """The weight that counts as one object when the data choose a regularisation.
 
-        It is 1, so that weight 2 acts as a repeated row, unless the weights are mostly smaller.
+        It is the typical weight, but 1 if that is from 1 to 5, so that weight 2 is a repeated row.
         """
-        return min(1.0, float(self.variance.sum()) / self.total)
+        typical = float(self.variance.sum()) / self.total
+        return 1.0 if 1 <= typical <= 5 else typical
 
     def between_values(self, z_edges: Floats) -> Floats:
         """If z comes from a grid of templates, move inner edges to midway between its values."""

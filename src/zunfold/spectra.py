@@ -60,7 +60,7 @@ def calibrators(
 ) -> Spectra:
     """The objects whose `z_spec` is positive: pass whole columns, with NaN for no spectrum."""
     true = floats(z_spec)
-    weights = np.ones_like(true) if weight is None else floats(weight)
+    weights = np.broadcast_to(1.0, true.shape) if weight is None else floats(weight)
     mags = None if mag is None else floats(mag)
     if any(
         column is not None and np.shape(column) != true.shape for column in (z_phot, mag, weight)
@@ -68,7 +68,7 @@ def calibrators(
         raise InputError("z_spec, z_phot, mag and weight must have one value for each object.")
     member = np.broadcast_to(np.asarray(in_catalog, dtype=bool), true.shape)
     spectra = Spectra(true, floats(z_phot), mags, weights, member)
-    spectra = spectra.where(np.isfinite(true) & (true > 0) & (weights != 0))
+    spectra = spectra.where(np.flatnonzero(np.isfinite(true) & (true > 0) & (weights != 0)))
     columns = [spectra.z_phot, spectra.weight] + ([] if spectra.mag is None else [spectra.mag])
     if not np.isfinite(columns).all() or np.any(spectra.weight < 0):
         raise InputError("Some spectra lack a z_phot, mag or positive weight. Drop them first.")

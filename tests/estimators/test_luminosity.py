@@ -113,6 +113,25 @@ def test_weight_two_is_a_repeated_row_and_order_is_irrelevant(seed):
     assert answers(repeated) == pytest.approx(answers(np.arange(3000), weight), rel=1e-6)
 
 
+def test_the_scale_of_the_weights_only_scales_phi():
+    def phi(weight):
+        z, noisy, mag = (SMALL.catalog[name][:3000] for name in ("z_spec", "z_phot", "mag"))
+        weights = np.full(len(z), weight)
+        counts, spectra = api.count(noisy, mag, weights), api.calibrators(z, noisy, mag, weights)
+        kernel = api.calibrate(counts, spectra, realisations=0).kernel
+        found = api.binned_lf(counts, SMALL.survey, kernel, M_EDGES, WHOLE, realisations=1)
+        return found.vmax.estimate.value / weight
+
+    assert phi(1000.0) == pytest.approx(phi(0.01), rel=0.02)
+
+
+def test_the_fit_ignores_impossible_objects_and_says_so():
+    z, mag = (np.append(SMALL.catalog[n], x) for n, x in (("z_true", 0.55), ("mag", 14.6)))
+    with pytest.warns(api.TrustWarning, match="ignores 1 objects"):
+        fit = api.fit_lf(api.count(z, mag), SMALL.survey, api.exact(), WHOLE)
+    assert worst_pull(fit, SMALL) < 3.5
+
+
 @pytest.mark.parametrize("alpha", [-1, -2, -2.2])
 def test_any_faint_slope(alpha):
     function = replace(SMALL.mock.luminosity_function, alpha=alpha)

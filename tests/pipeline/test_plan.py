@@ -59,7 +59,7 @@ def test_a_setting_reruns_the_stages_that_use_it_in_its_own_sample(project, chan
     ("change", "stages"),
     [
         ({"seed": 1}, ESTIMATES),
-        ({"cosmology": {"H0": 100}}, LUMINOSITIES),
+        ({"cosmology": {"H0": 100}}, {"dndz", *LUMINOSITIES}),
         ({"seed": 0, "cosmology": {"Om0": 0.3, "H0": 70}}, set()),
     ],
 )

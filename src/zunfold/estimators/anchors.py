@@ -38,7 +38,7 @@ class Anchors:
 
 
 def anchors_of(
-    kernel: Calibrated, mag_edges: Floats, z_edges: Floats, zone: Ints
+    kernel: Calibrated, mag_edges: Floats, z_edges: Floats, zone: Ints, unit: float
 ) -> Anchors | None:
     if kernel.standing is None or kernel.unplaced is None:
         return None
@@ -49,7 +49,7 @@ def anchors_of(
         for values in kernel.standing.histogram(z_edges, mag_edges)
     )
     typical = kernel.standing.variance.sum() / kernel.standing.total
-    share = ratio(weight + 1e-3 * typical, variance + 1e-3 * typical**2).clip(max=1)
+    share = (unit * ratio(weight + 1e-3 * typical, variance + 1e-3 * typical**2)).clip(max=1)
 
     bright, faint = kernel.surface.mag_nodes[[0, -1]]
     in_range = (mag_edges[:-1] > bright - MAG_STEP) & (mag_edges[1:] < faint + MAG_STEP)

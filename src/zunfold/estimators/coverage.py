@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from zunfold.arrays import Bools, Floats, ratio
+from zunfold.arrays import Bools, Floats, ratio, sum_by
 from zunfold.counts import Counts, count
 from zunfold.errors import warn
 from zunfold.estimators.goodness import Misfit, equal_shares
 from zunfold.spectra import Spectra
 
 FEW_SPECTRA = 300
+_NEIGHBOURS = 20
 
 
 def count_spectra(counts: Counts, spectra: Spectra) -> Counts:
@@ -19,12 +20,48 @@ def count_spectra(counts: Counts, spectra: Spectra) -> Counts:
 
 def uncovered(counts: Counts, spectra: Spectra, axis: str) -> Bools:
     """The cells in a gap between spectra that holds too many objects to be empty by chance."""
-    occupied = np.unique(count_spectra(counts, spectra).cells[axis])
+    line = count_spectra(counts, spectra).marginal(axis)
+    occupied = line.cells[axis]
     gap = np.searchsorted(occupied, counts.cells[axis])
     in_gap = ~np.isin(counts.cells[axis], occupied)
-    expected = np.bincount(gap, counts.weight * in_gap) * len(spectra) / counts.total
+    held = sum_by(gap, counts.weight * in_gap, len(occupied) + 1)
+    # Where spectra are sparse all around, a long gap is no surprise.
+    window = np.ones(2 * _NEIGHBOURS + 1)
+    objects, sampled = (
+        np.convolve(values, window)[_NEIGHBOURS:-_NEIGHBOURS]
+        for values in (
+            sum_by(gap, counts.weight, len(held)),
+            np.append(line.weight * len(spectra) / line.total, 0),
+        )
+    )
+    expected = held * np.minimum(ratio(sampled, objects - held, 1), len(spectra) / counts.total)
     chance = np.log(len(occupied)) + 8
     return in_gap & (expected > max(chance, 1e-3 * len(spectra)))[gap]
+
+
+def blind_ranges(counts: Counts, spectra: Spectra) -> list[tuple[float, float]]:
+    """Ranges of true redshift in which spectra are missing, although objects are not.
+
+    The spectra stop abruptly there, and objects with such z_phot have spectra less often than
+    others. At a true void, or a true end of the sample, they have them as often.
+    """
+    z, found = np.unique(spectra.z_spec), []
+    if len(z) < 4 * _NEIGHBOURS:
+        return []
+    spacing = (z[_NEIGHBOURS:] - z[:-_NEIGHBOURS]) / _NEIGHBOURS
+    usual = np.subtract(*np.quantile(z, [0.9, 0.1])) / len(z)
+    around = np.maximum(spacing[: -_NEIGHBOURS - 1], spacing[_NEIGHBOURS + 1 :])
+    wide = np.diff(z)[_NEIGHBOURS:-_NEIGHBOURS] > np.maximum(25 * around, 25 * usual)
+    ranges = [(z[k], z[k + 1]) for k in np.flatnonzero(wide) + _NEIGHBOURS]
+    ranges += [(-np.inf, z[0])] * int(spacing[0] < 10 * usual)
+    ranges += [(z[-1], np.inf)] * int(spacing[-1] < 10 * usual)
+    for low, high in ranges:
+        expected = counts.histogram(np.array([low, high]))[0][0] / counts.total * len(spectra)
+        inside = (spectra.z_phot > low) & (spectra.z_phot < high)
+        sampled = np.average(inside, weights=spectra.weight) * len(spectra)
+        if sampled < min(0.6 * expected, expected - 5 * np.sqrt(expected)):
+            found.append((float(low), float(high)))
+    return sorted(found)
 
 
 def _departure_from_random(counts: Counts, spectra: Spectra, axis: str) -> Misfit:

@@ -88,9 +88,17 @@ def lucy_dndz(
         )
     raw, folded = counts.histogram(z_edges)[0], overlap(z_edges, finite) @ expected
     comparison = Comparison(z_edges, raw, folded, np.sqrt(dispersion * np.maximum(raw, folded)))
-    stopped_at = max(problem.iterations for problem in problems)
+    stopped_at, total = max(problem.iterations for problem in problems), add_distributions(parts)
+    noise = np.sqrt(dispersion * total.count.value).sum()
+    if total.count.error.sum() > max(counts.total / 4, 4 * noise) and not isinstance(
+        errors, Spectra
+    ):
+        warn(
+            "The deconvolved counts ring: their features are too sharp for these errors and this "
+            "number of objects. Heed the error bars, and use wider bins or calibrate on spectra."
+        )
     return Deconvolution(
-        replace(add_distributions(parts), stopped_at=stopped_at, comparison=comparison, misfit=fit),
+        replace(total, stopped_at=stopped_at, comparison=comparison, misfit=fit),
         Estimate(raw, raw + np.sum(scatters, axis=0)),
     )
 

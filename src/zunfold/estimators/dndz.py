@@ -12,7 +12,7 @@ from zunfold.errors import warn
 from zunfold.estimators.coverage import uncovered
 from zunfold.estimators.distribution import Distribution, checked_edges, from_cells, true_cells
 from zunfold.estimators.resampling import Estimate, Seed, resample
-from zunfold.estimators.reweighting import reweight
+from zunfold.estimators.reweighting import Weighting, reweight
 from zunfold.spectra import Spectra, require_enough
 
 
@@ -62,27 +62,58 @@ def weighted_dndz(
     joint = Estimate(known + of_spectra(weighting.stands_for), known + np.array(drawn))
     result = from_cells(joint, cells, z_edges)
 
-    if warnings and (fraction := weighting.uncovered.total / counts.total) > 0:
+    if warnings:
+        _warn(counts, weighting, selected_on)
+    to_bins = overlap(z_edges, cells).T
+    left = unplaced.sum(axis=0) @ to_bins
+    floor = _unseen_variance(z_edges, spectra.z_spec, weighting.stands_for)
+    # An empty bin is unknown if it could hide 0.3% of the catalog, or the spectra miss it.
+    hidden = (floor > (counts.total / 300) ** 2) & (counts.histogram(z_edges)[0] > 0)
+    for low, high in weighting.blind:
+        hidden |= (z_edges[1:] > low) & (z_edges[:-1] < high)
+        for edge in (low, high):
+            # Objects from the missing range are lent to the spectra that border it.
+            border = (
+                np.abs(spectra.z_spec - edge) < _typical_error(spectra)
+            ) * weighting.stands_for
+            floor += (np.histogram(spectra.z_spec, z_edges, weights=border)[0] / 2) ** 2
+    count = replace(result.count, floor=floor + left**2)
+    hidden &= count.value == 0
+    if warnings and hidden.any():
+        warn(f"{hidden.sum()} bins hold no spectrum, and are NaN. Use wider bins, or add spectra.")
+    return replace(
+        result,
+        count=count.only(~hidden),
+        tomography=replace(result.tomography, floor=(unplaced[1:-1] @ to_bins) ** 2),
+        sums=_with_unplaced(result.sums, unplaced[1:-1].sum(axis=1)),
+    )
+
+
+def _typical_error(spectra: Spectra) -> float:
+    return float(np.quantile(np.abs(spectra.z_phot - spectra.z_spec), 0.8))
+
+
+def _warn(counts: Counts, weighting: Weighting, selected_on: str) -> None:
+    for low, high in weighting.blind:
+        where = f"between {low:.3g} and {high:.3g}"
+        where = f"below {high:.3g}" if low < 0 else f"above {low:.3g}" if high == np.inf else where
+        warn(
+            f"The spectra miss the true redshifts or distances {where}, where the catalog does "
+            "have objects. Results in and next to that range are rough, or NaN. Add spectra there."
+        )
+    if (fraction := weighting.uncovered.total / counts.total) > 0:
         low, high = weighting.uncovered.quantiles("z", [0.02, 0.98])
         warn(
             f"{fraction:.1%} of the catalog lies at z_phot that no spectrum covers (mostly "
             f"{low:.3g} to {high:.3g}). Those rows are counted at their z_phot, uncorrected and "
             "with errors of 100%. Add spectra there, or set z_phot_range."
         )
-    if warnings and selected_on == "redshift" and weighting.misfit.is_poor:
+    if selected_on == "redshift" and weighting.misfit.is_poor:
         warn(
             "No weighting by true redshift and magnitude makes the spectra match the catalog "
             f"({weighting.misfit}). They miss some redshifts altogether, or were chosen by "
             "colour: if so, set selected_on: colour."
         )
-    to_bins = overlap(z_edges, cells).T
-    floor = _unseen_variance(z_edges, spectra.z_spec, weighting.stands_for)
-    return replace(
-        result,
-        count=replace(result.count, floor=floor + (unplaced.sum(axis=0) @ to_bins) ** 2),
-        tomography=replace(result.tomography, floor=(unplaced[1:-1] @ to_bins) ** 2),
-        sums=_with_unplaced(result.sums, unplaced[1:-1].sum(axis=1)),
-    )
 
 
 def _with_unplaced(sums: Estimate, unplaced: Floats) -> Estimate:

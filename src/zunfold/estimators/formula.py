@@ -35,6 +35,7 @@ class FormulaModel:
         # Zones that hold next to nothing just continue the formula.
         held = np.bincount(forward.zone, self.guess.sum(axis=0))[forward.zone]
         stepped = ~self.inside & (held > max(3 * forward.unit, 1e-3 * self.guess.sum()))
+        stepped &= volume_factor
         self.steps = Steps(
             forward, "polynomial", knots_through(forward, floats([0, 0.5]), 0.5), stepped
         )

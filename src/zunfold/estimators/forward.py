@@ -131,6 +131,8 @@ class Forward:
 
     def _through(self, kernel: Kernel, seen: Observation) -> Observation:
         matrix = kernel.matrix(self.observed_edges, self.z_edges, centres(self.mag_edges))
+        # A realisation that made some objects impossible would throw a linearised fit far off.
+        matrix = np.maximum(matrix, self.noisy.kernel / 10)
         return self._anchored(replace(seen, kernel=matrix), kernel)
 
     def kernel_modes(self, true: Floats) -> Floats:
@@ -173,7 +175,7 @@ def forward_model(
     z_edges, zone, first_slice = zoned_cells(counts, slices, z_phot_range, fineness)
     anchors = None
     if isinstance(kernel, Calibrated):
-        inner, anchors = kernel.columns, anchors_of(kernel, mag_edges, z_edges, zone)
+        inner, anchors = kernel.columns, anchors_of(kernel, mag_edges, z_edges, zone, counts.unit)
     else:
         inner = np.union1d(np.linspace(min(counts.quantiles("z", [1e-3])[0], 0), 0, 9), z_edges)
     edges = observed_cells(counts, inner, z_phot_range)

@@ -90,10 +90,20 @@ class Likelihood:
         of_modes = ((excess * expected)[..., None] * self.modes).sum(axis=(0, 1))
         return np.append(self.model.project(own, seen.unfold(excess * gain)), of_modes) / self.unit
 
-    def information(self, parameters: Floats, seen: Observation) -> Floats:
+    def _slopes(self, parameters: Floats, seen: Observation) -> tuple[Floats, Floats]:
+        """The expected counts, and their derivatives as [a, i, parameter]."""
         (own, gain), expected = self.split(parameters), self.expected(parameters, seen)
         slopes = self.model.slopes(own, seen) * gain[..., None]
-        slopes = np.concatenate([slopes, expected[..., None] * self.modes], axis=-1)
+        return expected, np.concatenate([slopes, expected[..., None] * self.modes], axis=-1)
+
+    def score_per_count(self, parameters: Floats, seen: Observation) -> Floats:
+        """[a, i, parameter]: with the kernel fixed, the score is linear in the counts."""
+        expected, slopes = self._slopes(parameters, seen)
+        by_column = slopes.sum(axis=0) * ((1 - self.temper) / expected.sum(axis=0))[:, None]
+        return (slopes / expected[..., None] - by_column) / self.unit
+
+    def information(self, parameters: Floats, seen: Observation) -> Floats:
+        expected, slopes = self._slopes(parameters, seen)
         factors, predicted = self.column_factors(expected, seen), expected.sum(axis=0)
         by_column = slopes.sum(axis=0) / predicted[:, None]
         within = (slopes / expected[..., None] - by_column) * np.sqrt(factors * expected)[..., None]
@@ -164,7 +174,7 @@ def maximise(
     """Fisher scoring with Levenberg-Marquardt damping. The first `tunings` steps tune penalties."""
     free = np.ones(len(fit.parameters), bool) if free is None else free
     block, damping = np.ix_(free, free), 0.0
-    for iteration in range(tunings + 60):
+    for iteration in range(tunings + (20 if rough else 60)):
         start = fit.parameters
         gradient = (likelihood.score(start, seen) - fit.pull)[free]
         curvature = (likelihood.information(start, seen) + fit.stiffness)[block]

@@ -100,7 +100,11 @@ def fit_lf(
         fit = _by_turns(seen, fit, shapes, numbers, own)
     rng, best = np.random.default_rng(rng), formula.canonical(fit.parameters)
 
+    per_count = np.where(own, *(each.score_per_count(best, seen) for each in (shapes, numbers)))
+
     def score(trial: Observation) -> Floats:
+        if not kernels:
+            return np.tensordot(trial.counts, per_count, axes=2)  # but for a constant
         return np.where(own, shapes.score(best, trial), numbers.score(best, trial))
 
     curvature = np.where(
@@ -117,6 +121,7 @@ def fit_lf(
     )
 
     errors = np.sqrt(np.abs(np.diag(response)))
+    errors[1 : len(value)] = np.maximum(errors[1 : len(value)], Estimate(value, drawn).error[1:])
     if free_density:
         # The level of the density and ln phi_star are known only as a sum.
         errors[0] = np.std(np.log(drawn[:, 0] + 1e-300))
@@ -129,6 +134,11 @@ def fit_lf(
             f"The data do not constrain {', '.join(loose)} in the {model} fit"
             f"{' to the uncorrected distances' if kernel is None else ''}, so the table holds NaN. "
             "Try a model with fewer parameters, or a wider range of redshift."
+        )
+    if ignored := seen.counts[numbers.expected(best, seen) < 2 * floor].sum():
+        warn(
+            f"The {model} fit ignores {ignored:.3g} objects that the model and the errors cannot "
+            "produce. Look for interlopers or failed redshifts, and cut them or narrow the slices."
         )
     folded = fold_back(forward, formula.objects(best), given_z=True)
     peak = dict(zip(formula.names, value.tolist(), strict=True))

@@ -103,7 +103,11 @@ class Steps:
             for group, roots in zip(groups, (sizes[:1], sizes[1:], rest), strict=True):
                 group.append(roots)
         constant, cut_off, rest = map(np.concatenate, groups)
-        return [Penalty(constant, 0.3), Penalty(cut_off, 0.05), Penalty(rest, 100.0, most=1e4)]
+        return [
+            Penalty(constant, 0.3, most=100),
+            Penalty(cut_off, 0.05, most=100),
+            Penalty(rest, 100.0, most=1e4),
+        ]
 
 
 def first_guess(forward: Forward) -> Floats:

@@ -15,6 +15,7 @@ from scipy.special import softmax
 
 from zunfold.arrays import Floats, Ints, ratio
 from zunfold.counts import Counts
+from zunfold.estimators.coverage import blind_ranges
 from zunfold.estimators.goodness import Misfit
 from zunfold.estimators.strata import Strata, stratify
 from zunfold.spectra import Spectra
@@ -34,6 +35,8 @@ class Weighting:
     stands_for: Floats
     uncovered: Counts
     """The objects that no spectrum stands for."""
+    blind: list[tuple[float, float]]
+    """Ranges of true redshift that the spectra miss."""
     misfit: Misfit
     """How well exp(f + g) alone reproduces the counts."""
     _smooth: Floats
@@ -66,9 +69,13 @@ def reweight(
     split_at: Floats | None = None,
 ) -> Weighting:
     """Weight the spectra. See `stratify` for the edges `prefer` and `split_at`."""
-    strata = stratify(counts, spectra, prefer, split_at)
-    spectra = strata.spectra
     by_redshift = selected_on == "redshift"
+    blind = blind_ranges(counts, spectra) if by_redshift else []
+    ends = [end for pair in blind for end in pair if np.isfinite(end)]
+    strata = stratify(
+        counts, spectra, prefer, np.union1d(ends, [] if split_at is None else split_at)
+    )
+    spectra = strata.spectra
     variables = [(spectra.z_spec, _Z_TERMS)] if by_redshift else []
     variables += [] if spectra.mag is None else [(spectra.mag, _MAG_TERMS)]
     bases = [spline_basis(position(stretch(x), x), terms) for x, terms in variables]
@@ -80,6 +87,10 @@ def reweight(
         expected = np.bincount(strata.group, smooth)
         significant = targets > _MOST_EXCESS * expected + 20 * strata.unit
         targets = np.where(significant & (np.bincount(strata.group) >= 5), expected, targets)
+    for low, high in blind:
+        # Spectra with such z_e scattered in from outside, unlike most of the objects.
+        middle = np.bincount(strata.group, spectra.z_phot) / np.bincount(strata.group)
+        targets = targets * ((middle < low) | (middle > high))
     stands_for = _match(smooth, strata, targets)
 
     # Variance from which objects have spectra, and from the Poisson scatter of those that do not.
@@ -91,6 +102,7 @@ def reweight(
         strata,
         stands_for,
         uncovered,
+        blind,
         misfit,
         smooth,
         design,

@@ -63,14 +63,12 @@ class Stepwise:
         self.fit = maximise(self.likelihood, seen, Fit(start, penalties), rough=True)
         modes = forward.kernel_modes(model.objects(self.fit.parameters))
         self.likelihood, self.fit = self._with_modes(modes)
+        self._allow_for_scatter()
         self.fit = maximise(self.likelihood, seen, self.fit, tunings=15)
         self._by_mag = np.zeros((len(seen.counts), 0))
         if forward.anchors:
             self._try_selection()
-        # Scatter beyond Poisson, from weights or flaws of the model, must not pass for detail.
-        dispersion = self.likelihood.dispersion(self.fit.parameters, seen)
-        if dispersion > 1.3 * forward.unit:
-            self.likelihood = replace(self.likelihood, unit=dispersion)
+        if self._allow_for_scatter():
             self.fit = maximise(self.likelihood, seen, self.fit, tunings=10)
         curvature = self.likelihood.information(self.fit.parameters, seen) + self.fit.stiffness
         self._posterior = np.linalg.inv(curvature)
@@ -78,6 +76,15 @@ class Stepwise:
 
         zones = forward.slice_zones
         self._to_bins = {zone: model.steps.to_bins(zone, M_edges) for zone in zones}
+
+    def _allow_for_scatter(self) -> bool:
+        """Scatter beyond Poisson, from weights or flaws of the model, must not pass for detail."""
+        found = self.likelihood.dispersion(self.fit.parameters, self.forward.observation)
+        unit = found if found > 1.3 * self.forward.unit else self.forward.unit
+        changed = abs(np.log(unit / self.likelihood.unit)) > 0.2
+        if changed:
+            self.likelihood = replace(self.likelihood, unit=unit)
+        return changed
 
     def _with_modes(self, modes: Floats) -> tuple[Likelihood, Fit]:
         seen = self.forward.observation

@@ -100,7 +100,7 @@ def calibrate(sample: Sample) -> Needs:
 
 def dndz(sample: Sample) -> Needs:
     return Needs(
-        [*_kernel_settings(sample), "z_bins", "distance_bins", "dndz"],
+        [*_kernel_settings(sample), "cosmology", "z_bins", "distance_bins", "dndz"],
         ["counts", "spectra", "truth"],
     )
 

@@ -44,7 +44,12 @@ def M_edges_of(job: Job, parts: Sequence[Part], surveys: Sequence[Survey]) -> Fl
     for part, survey in zip(parts, surveys, strict=True):
         z = part.counts.centres("z")
         counts = part.counts.where((z > slices[0]) & (z < slices[-1]))
-        if counts.total > 0:
+        spectra = part.spectra
+        spectra = spectra.where((spectra.z_spec > slices[0]) & (spectra.z_spec < slices[-1]))
+        if part.errors.model == "spectra" and spectra.mag is not None and len(spectra):
+            # Catastrophic errors would stretch the bins to where there are no objects.
+            ends += [*np.quantile(spectra.mag - survey.dimming(spectra.z_spec), [1e-3, 0.998])]
+        elif counts.total > 0:
             M = counts.centres("mag") - survey.dimming(counts.centres("z"))
             ends += [*np.quantile(M, [5e-4, 0.995], weights=counts.weight, method="inverted_cdf")]
     if not ends:

@@ -17,7 +17,7 @@ from zunfold.stages.bins import M_edges_of, slices_of
 from zunfold.stages.estimates import Block, write_blocks, write_estimates
 from zunfold.stages.job import Job
 from zunfold.stages.loading import Part, parts_of
-from zunfold.stages.selection import check_tables, survey_of
+from zunfold.stages.selection import check_limits, check_tables, survey_of
 
 RECOMMENDED = "vmax"
 _WELL_POPULATED = 100
@@ -38,6 +38,7 @@ def run(job: Job) -> None:
     types = []
     for part, survey in zip(parts, surveys, strict=True):
         with part.named():
+            check_limits(survey, part.counts)
             check_tables(survey, part.counts, slices)
             types.append(_estimate(part, Volumes(survey, slices, M_edges)))
 

@@ -78,8 +78,7 @@ def _fit(part: Part, survey: Survey, slices: Floats) -> Mapping[str, Fitted]:
             volume_factor=volume_factor,
         )
 
-    fits = {"raw": fit(corrected=False)}
-    fits["ml"] = fits["raw"] if part.errors.model == "exact" else fit(corrected=True)
+    fits = {"raw": fit(corrected=False), "ml": fit(corrected=True)}
     if (radial := fits["ml"].radial_misfit).is_poor and settings.density == "uniform":
         warn(
             f"Poor fit: the {settings.model} model does not give the observed numbers at each "
@@ -90,7 +89,8 @@ def _fit(part: Part, survey: Survey, slices: Floats) -> Mapping[str, Fitted]:
         warn(
             f"Poor fit: the {settings.model} model, folded through the errors, does not give the "
             f"observed magnitudes ({misfit}), so its parameters' errors are too small. Prefer the "
-            "binned function, or try another model, evolution: linear or density: free."
+            "binned function, cut any interlopers, or try another model, evolution: linear or "
+            "density: free."
         )
     if settings.compare_without_volume:
         fits["no_volume"] = fit(corrected=True, volume_factor=False)

@@ -73,6 +73,24 @@ def _columns(path: Path, *names: str) -> list[Floats]:
     return list(table.values())
 
 
+def check_limits(survey: Survey, counts: Counts) -> None:
+    """Warn of magnitudes that stop short of the faint limit, or that are coarsely rounded."""
+    line = counts.marginal("mag")
+    last, faint, enough = line.span("mag")[1], survey.mag_limits[1], 30 * counts.unit
+    at_end = line.weight[-2:].mean()
+    if faint - last > 0.1 and at_end > max(enough, line.weight.max() / 3):
+        warn(
+            f"The magnitudes stop abruptly at {last:.2f}, short of the faint limit of {faint:g}, "
+            "which makes phi too low. Set mag_limits to the survey's own."
+        )
+    by_parity = np.bincount(line.cells["mag"] % 2, line.weight, 2)
+    if len(line.weight) > 5 and by_parity.max() > max(0.9 * line.total, 3 * enough):
+        warn(
+            "The magnitudes are rounded to 0.1 or more, which biases the luminosity function. "
+            "Give them to 0.01, or spread each at random over its rounding interval."
+        )
+
+
 def check_tables(survey: Survey, counts: Counts, slices: Floats) -> None:
     """Warn where the results rest on the edge values of the K-correction or the completeness."""
     z = counts.centres("z")
