@@ -122,7 +122,7 @@ def test_the_scale_of_the_weights_only_scales_phi():
         found = api.binned_lf(counts, SMALL.survey, kernel, M_EDGES, WHOLE, realisations=1)
         return found.vmax.estimate.value / weight
 
-    assert phi(1000.0) == pytest.approx(phi(0.01), rel=0.02)
+    assert phi(1024.0) == pytest.approx(phi(1 / 128), rel=1e-3)
 
 
 def test_the_fit_ignores_impossible_objects_and_says_so():

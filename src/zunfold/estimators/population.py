@@ -31,12 +31,12 @@ class Steps:
         self, forward: Forward, basis: str, knots: Floats, zones: Bools | None = None
     ) -> None:
         self.basis, self.zones, self.size = basis, {}, 0
-        self.shape = forward.exposure.shape
+        self.shape, self.unit = forward.exposure.shape, forward.unit
         M, exposure, guess = forward.M_edges, forward.exposure, first_guess(forward)
         for zone in np.unique(forward.zone if zones is None else forward.zone[zones]):
             first, last = np.flatnonzero(forward.zone == zone)[[0, -1]]
             cells = slice(first, last + 1)
-            own = _useful_knots(knots, M[:, cells], guess[:, cells])
+            own = _useful_knots(knots, M[:, cells], guess[:, cells] / forward.unit)
             means = basis_means(basis, own, M[:-1, cells], M[1:, cells])
             amplitudes = slice(self.size, self.size + len(own) - 1)
             bright = _outshone_by(0.05 * guess[:, cells].sum(), M[:, cells], guess[:, cells])
@@ -78,9 +78,9 @@ class Steps:
         start = np.zeros(self.size)
         for zone in self.zones.values():
             own, seen = found[zone.amplitudes], exposure[zone.amplitudes]
-            typical = (own.sum() + 1e-3) / (seen.sum() + 1e-30)
-            pseudo = 0.05 + 1e-4 * own.sum()
-            start[zone.amplitudes] = np.log((own + 0.05) / (seen + pseudo / typical))
+            typical = (own.sum() + 1e-3 * self.unit) / (seen.sum() + 1e-30)
+            pseudo = 0.05 * self.unit + 1e-4 * own.sum()
+            start[zone.amplitudes] = np.log((own + 0.05 * self.unit) / (seen + pseudo / typical))
         return start
 
     def roughness(self, offset: int, size: int) -> list[Penalty]:
