@@ -43,11 +43,6 @@ class Geometry:
             return np.zeros_like(floats(z))
         return np.exp(self._lookup(self.log_redshifts, z))
 
-    def at_redshift(self, redshift: ArrayLike) -> Floats:
-        if self.log_redshifts is None:
-            raise ValueError("A Euclidean geometry has no redshifts.")
-        return np.exp(np.interp(np.log(floats(redshift)), self.log_redshifts, self.log_coordinate))
-
     def kpc_per_arcsec(self, z: ArrayLike) -> Floats:
         luminosity_kpc = 10 ** (self.modulus(z) / 5 - 2)
         return luminosity_kpc / (1 + self.redshift(z)) ** 2 * _RADIANS_PER_ARCSEC
