@@ -135,7 +135,8 @@ def fit_lf(
             f"{' to the uncorrected distances' if kernel is None else ''}, so the table holds NaN. "
             "Try a model with fewer parameters, or a wider range of redshift."
         )
-    if ignored := seen.counts[numbers.expected(best, seen) < 2 * floor].sum():
+    impossible = seen.counts * (numbers.expected(best, seen) < 2 * floor)
+    if kernel and (ignored := impossible[:, : forward.noisy.counts.shape[1]].sum()):
         warn(
             f"The {model} fit ignores {ignored:.3g} objects that the model and the errors cannot "
             "produce. Look for interlopers or failed redshifts, and cut them or narrow the slices."
