@@ -38,7 +38,7 @@ def _binned(drawn):
     )
 
 
-def _fits(mock, number=100):
+def _fits(mock, number=250):
     model, found = mock.luminosity_function.model, {"raw": [], "no_volume": [], "ml": []}
     for seed in range(number):
         drawn = Drawn(mock, seed)
