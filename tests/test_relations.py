@@ -174,13 +174,13 @@ def test_bad_input_is_refused():
 
 
 @pytest.fixture
-def staged(tmp_path, monkeypatch):
+def staged(tmp_path):
     """Run a sample as far as its correlations. Gives their folder and the warnings."""
-    monkeypatch.setattr(counting, "STAGES", (*counting.STAGES, "calibrate", "relations"))
+    stages = (*counting.STAGES, "calibrate", "relations")
 
     def run(**sample):
         with warnings.catch_warnings(action="default"):
-            done = counting.counted(tmp_path, realisations=10, **sample)
+            done = counting.counted(tmp_path, stages=stages, realisations=10, **sample)
         return done.folders["relations"][0], done.warnings
 
     return run
