@@ -105,12 +105,17 @@ class Counts:
         return float(lower.min()), float(upper.max())
 
     @property
+    def typical_weight(self) -> float:
+        """The Poisson variance of a count, over that count."""
+        return float(self.variance.sum()) / self.total
+
+    @property
     def unit(self) -> float:
         """The weight that counts as one object when the data choose a regularisation.
 
         It is the typical weight, but 1 if that is from 1 to 5, so that weight 2 is a repeated row.
         """
-        typical = float(self.variance.sum()) / self.total
+        typical = self.typical_weight
         return 1.0 if 1 <= typical <= 5 else typical
 
     def between_values(self, z_edges: Floats) -> Floats:

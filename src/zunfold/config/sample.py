@@ -140,7 +140,8 @@ class Sample(Section):
     @property
     def error_models(self) -> list[Errors]:
         """The errors of each type, or of the whole sample."""
-        return [kind.errors or self.errors for kind in self.types.values()] or [self.errors]
+        kinds = (self.types[name] for name in sorted(self.types))
+        return [kind.errors or self.errors for kind in kinds] or [self.errors]
 
 
 class FlatCosmology(Section):

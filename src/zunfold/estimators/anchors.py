@@ -48,7 +48,7 @@ def anchors_of(
         gaussian_filter(values @ pool.T, _SMOOTHING)
         for values in kernel.standing.histogram(z_edges, mag_edges)
     )
-    typical = kernel.standing.variance.sum() / kernel.standing.total
+    typical = kernel.standing.typical_weight
     share = (unit * ratio(weight + 1e-3 * typical, variance + 1e-3 * typical**2)).clip(max=1)
 
     bright, faint = kernel.surface.mag_nodes[[0, -1]]

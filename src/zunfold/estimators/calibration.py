@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zunfold.arrays import Floats, bin_index, centres, floats, ratio
+from zunfold.arrays import Floats, bin_index, centres, ratio, sum_by
 from zunfold.counts import Counts, count
 from zunfold.estimators.coverage import uncovered
 from zunfold.estimators.mixture_fit import Mixture
@@ -131,7 +131,7 @@ def _with_gains(kernel: Calibrated, spectra: Spectra, weight: Floats) -> tuple[C
     edges = (nodes.mag_nodes[::2], z_edges)
     sources = np.histogram2d(mag, spectra.z_spec.clip(*z_edges[[0, -1]]), edges, weights=weight)[0]
     column = bin_index(kernel.columns, spectra.z_phot)
-    found = floats(np.bincount(column, weight, len(kernel.gains)))
+    found = sum_by(column, weight, len(kernel.gains))
 
     def predicted(trial: Calibrated) -> Floats:
         matrix = trial.matrix(trial.columns, z_edges, centres(edges[0]))

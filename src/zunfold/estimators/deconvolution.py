@@ -78,7 +78,7 @@ def lucy_dndz(
 
     observed = np.sum([problem.observed for problem in problems], axis=0)
     expected = np.sum([problem.kernel @ problem.estimate for problem in problems], axis=0)
-    dispersion = problems[0].dispersion * counts.variance.sum() / counts.total / counts.unit
+    dispersion = problems[0].dispersion * counts.typical_weight / counts.unit
     coarse = equal_shares(observed + expected, 40)
     fit = misfit(sum_by(coarse, observed), sum_by(coarse, expected), dispersion)
     if fit.is_poor and not isinstance(errors, Spectra):
@@ -110,7 +110,7 @@ class _Problem:
         self, counts: Counts, law: Kernel | Spectra, cells: Floats, edges: Floats, finite: Floats
     ) -> None:
         self.observed = counts.histogram(edges)[0]
-        self.weight_per_object = counts.variance.sum() / counts.total
+        self.weight_per_object = counts.typical_weight
         self.dispersion = counts.unit
         self.as_true = overlap(cells, finite)
         self.beyond_cut = (cells[:-1] >= edges[-1]) | (cells[1:] <= edges[0])

@@ -147,7 +147,7 @@ def spectra_dndz(
     )
     rest = max(counts.total - known.sum(), 0)
     odds = rest / found.sum()
-    scatter = squares + found * ratio(counts.variance.sum() / counts.total, max(odds, 1e-3))
+    scatter = squares + found * ratio(counts.typical_weight, max(odds, 1e-3))
     drawn = resample(found, scatter, np.random.default_rng(rng), realisations)
     drawn = known + rest * ratio(drawn, drawn.sum(axis=1, keepdims=True))
     floor = _unseen_variance(z_edges, spectra.z_spec, odds * spectra.weight)

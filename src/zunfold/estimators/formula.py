@@ -6,7 +6,7 @@ from zunfold.arrays import Bools, Floats, centres, floats
 from zunfold.errors import InputError
 from zunfold.estimators.forward import Forward, Observation
 from zunfold.estimators.likelihood import Penalty
-from zunfold.estimators.population import Radial, Steps, first_guess, knots_through
+from zunfold.estimators.population import Radial, Steps, knots_through
 from zunfold.luminosity import PER_MAG, SHAPES
 
 # An error beyond these means that the likelihood has no peak worth quoting.
@@ -28,7 +28,7 @@ class FormulaModel:
             raise InputError(f"The model is one of {', '.join(SHAPES)}, not {model}.")
         self.forward, self.shape = forward, SHAPES[model]
         self.names = ["phi_star", "M_star", *self.shape.start, *(["Q", "P"] if evolution else [])]
-        self.evolution, self.guess = evolution, first_guess(forward)
+        self.evolution, self.guess = evolution, forward.first_guess
         self.inside = forward.inside > 0
         self.redshift = forward.survey.geometry.redshift(forward.z)
 

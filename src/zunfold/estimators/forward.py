@@ -114,6 +114,16 @@ class Forward:
         """The columns of `noisy`, then those of the anchors."""
         return self._anchored(self.noisy, self.kernel)
 
+    @cached_property
+    def first_guess(self) -> Floats:
+        """n[a, j] if each object's true redshift were distributed as the kernel alone suggests."""
+        seen = self.observation
+        # Weighting cells by their width makes the guess independent of the grid.
+        true = np.diff(self.z_edges) * (self.exposure > 0)
+        for _ in range(2):
+            true = true * seen.unfold(ratio(seen.counts, seen.fold(true)))
+        return true
+
     def _anchored(self, seen: Observation, kernel: Kernel | PerObject) -> Observation:
         if not (self.anchors and isinstance(self.kernel, Calibrated) and self.kernel.standing):
             return seen

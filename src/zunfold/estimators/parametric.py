@@ -100,7 +100,8 @@ def fit_lf(
         fit = _by_turns(seen, fit, shapes, numbers, own)
     rng, best = np.random.default_rng(rng), formula.canonical(fit.parameters)
 
-    per_count = np.where(own, *(each.score_per_count(best, seen) for each in (shapes, numbers)))
+    if not kernels:
+        per_count = np.where(own, *(each.score_per_count(best, seen) for each in (shapes, numbers)))
 
     def score(trial: Observation) -> Floats:
         if not kernels:

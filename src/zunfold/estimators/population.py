@@ -32,7 +32,7 @@ class Steps:
     ) -> None:
         self.basis, self.zones, self.size = basis, {}, 0
         self.shape, self.unit = forward.exposure.shape, forward.unit
-        M, exposure, guess = forward.M_edges, forward.exposure, first_guess(forward)
+        M, exposure, guess = forward.M_edges, forward.exposure, forward.first_guess
         for zone in np.unique(forward.zone if zones is None else forward.zone[zones]):
             first, last = np.flatnonzero(forward.zone == zone)[[0, -1]]
             cells = slice(first, last + 1)
@@ -110,16 +110,6 @@ class Steps:
         ]
 
 
-def first_guess(forward: Forward) -> Floats:
-    """n[a, j] if each object's true redshift were distributed as the kernel alone suggests."""
-    seen = forward.observation
-    # Weighting cells by their width makes the guess independent of the grid.
-    true = np.ones(forward.exposure.shape) * np.diff(forward.z_edges) * (forward.exposure > 0)
-    for _ in range(2):
-        true = true * seen.unfold(ratio(seen.counts, seen.fold(true)))
-    return true
-
-
 def _outshone_by(number: float, M_edges: Floats, guess: Floats) -> float:
     M = centres(M_edges).ravel()
     order = np.argsort(M)
@@ -154,7 +144,7 @@ class Radial:
     """
 
     def __init__(self, forward: Forward) -> None:
-        found = first_guess(forward).sum(axis=0)
+        found = forward.first_guess.sum(axis=0)
         rank = (np.cumsum(found) - found / 2) / found.sum()
         ends = np.interp([1e-3, 1 - 1e-3], rank, forward.z) * [0.5, 1.2]
         measures = [

@@ -94,7 +94,9 @@ def reweight(
     stands_for = _match(smooth, strata, targets)
 
     # Variance from which objects have spectra, and from the Poisson scatter of those that do not.
-    spread = strata.variance / spectra.weight**2 + strata.dispersion / np.maximum(stands_for, 1e-3)
+    spread = strata.variance / spectra.weight**2 + strata.counts.typical_weight / np.maximum(
+        stands_for, 1e-3
+    )
     members = np.bincount(strata.group)[strata.group]
     spread *= (members + 1) / np.maximum(members - 1, 1)
     uncovered = strata.unmatched(1 - ratio(targets, strata.group_targets, 1))

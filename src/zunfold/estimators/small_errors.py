@@ -63,7 +63,7 @@ def small_error_dndz(
     to_bins, raw = overlap(z_edges, cells), counts.histogram(z_edges)[0]
     expected = gaussian(sigma).matrix(cells, cells, np.zeros(1))[0] * observed
     expected *= expected > 1e-4 * counts.unit
-    variance = expected * counts.variance.sum() / counts.total
+    variance = expected * counts.typical_weight
     drawn = (resample(expected, variance, rng) - expected for _ in range(realisations))
     noisy, true = floats([(each.sum(axis=1), each.sum(axis=0)) for each in drawn]).swapaxes(0, 1)
     results = {}

@@ -7,7 +7,7 @@ import numpy as np
 from zunfold.arrays import Floats, centres, ratio
 from zunfold.estimators.forward import Forward, Observation
 from zunfold.estimators.likelihood import Fit, Likelihood, Penalty, maximise
-from zunfold.estimators.population import Radial, Steps, first_guess, knots_through
+from zunfold.estimators.population import Radial, Steps, knots_through
 from zunfold.splines import spline_basis
 
 FLOOR = 1e-7
@@ -52,7 +52,7 @@ class Stepwise:
     def __init__(self, forward: Forward, basis: str, M_edges: Floats) -> None:
         self.forward, seen = forward, forward.observation
         self.model = model = StepwiseModel(forward, basis, M_edges)
-        start = np.append(model.steps.log_start(first_guess(forward)), np.zeros(model.radial.size))
+        start = np.append(model.steps.log_start(forward.first_guess), np.zeros(model.radial.size))
         size = len(start)
         penalties = [
             *model.steps.roughness(0, size),

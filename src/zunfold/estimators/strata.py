@@ -32,10 +32,6 @@ class Strata:
     def unit(self) -> float:
         return self.counts.unit
 
-    @property
-    def dispersion(self) -> float:
-        return float(self.counts.variance.sum()) / self.counts.total
-
     def unmatched(self, share_of_group: Floats) -> Counts:
         """The counts that lie in gaps between spectra, with this share of each group's target."""
         label, weight = self.group_of_counts, self.counts.weight

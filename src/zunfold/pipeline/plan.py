@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from zunfold.config.analysis import Errors
 from zunfold.config.base import Download, Prepared, Source, Sources
 from zunfold.config.faults import suggestion
 from zunfold.config.sample import Config
@@ -131,7 +130,7 @@ class _SamplePlan:
             calibrators = [estimate(part, "spectra") for part in calibrators]
 
         spectra = _within(parts + calibrators, "spectra.parquet")
-        calibrated = [errors.model == "spectra" for errors in self.errors_by_type()]
+        calibrated = [errors.model == "spectra" for errors in sample.error_models]
         to_merge = {"counted": _within(parts), "spectra": spectra}
         merged = [self.add("merge", to_merge, calibrated=calibrated)]
         self.roles["rows"] = _within(parts, "rows.parquet")
@@ -152,13 +151,9 @@ class _SamplePlan:
         exact = any(errors.model == "exact" for errors in sample.error_models)
         return bool(exact or sample.size_relation or sample.relations)
 
-    def errors_by_type(self) -> list[Errors]:
-        kinds = (kind for _, kind in sorted(self.sample.types.items()))
-        return [kind.errors or self.sample.errors for kind in kinds] or [self.sample.errors]
-
     def add_ingest(self, table: str, files: list[Ref]) -> list[str]:
         sample = self.sample
-        models = [errors.model for errors in self.errors_by_type()]
+        models = [errors.model for errors in sample.error_models]
         by_name = {ref.name or ref.path: ref for ref in files}
         sizes = {name: ref.stamp[0] if ref.stamp else 0 for name, ref in by_name.items()}
         return [

@@ -62,7 +62,7 @@ def run(job: Job) -> None:
 
 def _estimate(part: Part, edges: Floats, phot_edges: Floats) -> _Found:
     sample, counts, model = part.job.sample, part.counts, part.errors
-    poisson = counts.variance.sum() / counts.total
+    poisson = counts.typical_weight
     if model.model == "exact":
         seen = exact_dndz(counts, edges, phot_edges, sample.realisations)
         return _Found({"raw": seen.count, "lucy": seen.count}, "raw", seen, seen, poisson)
