@@ -161,7 +161,7 @@ def test_the_config_adds_and_removes_sentinels(tmp_path):
         (HEADER, "no rows"),
         ("<!DOCTYPE html><p>Not found", "web page"),
         (bytes(range(256)), "not a table"),
-        (gzip.compress(CLEAN.encode())[:-12], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "truncated"),
         (b"x" * 3_000_000, "longer than the limit"),
     ],
     ids=lambda value: str(value)[:20],
