@@ -97,6 +97,8 @@ def started(*command, cwd, **variables):
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,
+        # Started as a background job, the tests would hand on their deafness to interrupts.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     with process:
         try:
