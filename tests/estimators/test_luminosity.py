@@ -1,3 +1,5 @@
+import re
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -185,6 +187,18 @@ def test_bins_that_the_survey_cannot_see_are_nan():
     for method in (found.vmax, found.stepwise):
         assert np.isnan(method.phi.value[faintest < M_EDGES[:-1]]).all()
         assert np.all(method.phi.value[:, 2:5] > 0)
+
+
+@pytest.mark.parametrize("errors", [LOGNORMAL, {}], ids=["formula", "spectra"])
+def test_a_sample_that_ends_inside_its_slice_is_noticed(errors):
+    drawn = variant(true_range=(0, 0.15), **errors)
+    with pytest.warns(api.TrustWarning) as caught:
+        binned(drawn, slices=[0, 0.3])
+    assert re.search(
+        r"does not fill its slices.* from 0\.1[4-7]\d* to 0\.3\.", str(caught[0].message)
+    )
+    with warnings.catch_warnings(action="error"):
+        binned(drawn, slices=[0, 0.15])
 
 
 def test_a_selection_that_the_survey_omits_is_noticed():

@@ -11,6 +11,7 @@ from validation.error_bars import dndz_pulls
 from validation.simulated import TOMOGRAPHY, Drawn, rms
 from validation.surveys import tomography_offsets
 from zunfold import api
+from zunfold.estimators.coverage import blind_ranges
 from zunfold.mocks.recipe import Targeting
 from zunfold.tables.kernels import read_kernels, write_kernels
 
@@ -106,6 +107,18 @@ def test_true_redshifts_without_spectra_are_not_reported_empty(low, high):
         found = api.weighted_dndz(SMALL.counts, spectra, Z_EDGES).count
     assert "miss the true redshifts" in str(caught[0].message)
     assert np.all((np.abs(found.value - true) < 4 * found.error)[true > 50])
+
+
+def test_a_gap_narrower_than_the_errors_is_told_from_a_void():
+    drawn = variant(area_deg2=1000)
+    z, noisy = drawn.catalog["z_true"], drawn.catalog["z_phot"]
+    outside = (z < 0.1) | (z > 0.112)
+    spectra = api.calibrators(np.where(outside, drawn.catalog["z_spec"], np.nan), noisy)
+    with pytest.warns(api.TrustWarning) as caught:
+        found = api.weighted_dndz(api.count(noisy), spectra, Z_EDGES).count
+    assert "miss the true redshifts or distances between 0.1 and 0.112" in str(caught[0].message)
+    assert np.all((np.abs(found.value - truth(drawn)) < 4 * found.error)[truth(drawn) > 50])
+    assert not blind_ranges(api.count(noisy[outside]), spectra)
 
 
 @pytest.mark.filterwarnings("error")

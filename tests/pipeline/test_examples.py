@@ -32,6 +32,7 @@ def test_an_example_runs_to_its_figures(example, sample, rows, data_dir, tmp_pat
         assert (results / f"figures/{figure}.pdf").read_bytes().startswith(b"%PDF")
     summary = json.loads((results / "summary.json").read_text())
     assert summary["rows_read"] == rows
+    assert not [warning for warning in summary["warnings"] if "does not fill" in warning]
 
     dndz = pd.read_parquet(results / "dndz.parquet")
     truth = pd.read_parquet(results / "dndz_truth.parquet")["count"].to_numpy()

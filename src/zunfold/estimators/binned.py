@@ -10,6 +10,7 @@ from zunfold.arrays import Bools, Floats
 from zunfold.counts import Counts
 from zunfold.errors import warn
 from zunfold.estimators.classical import Binned, Volumes
+from zunfold.estimators.filling import check_filling
 from zunfold.estimators.folding import Folded, fold_back
 from zunfold.estimators.forward import forward_model
 from zunfold.estimators.resampling import Estimate, Seed
@@ -70,7 +71,10 @@ def binned_lf(
         Binned(Estimate(value, trials).only(in_sight), number, 0.5 * counts.unit)
         for value, trials in zip((phi, stepwise.phi(best)), np.swapaxes(drawn, 0, 1), strict=True)
     )
-    folded = fold_back(forward, stepwise.model.objects(best) * stepwise.selection(best))
+    true = stepwise.model.objects(best) * stepwise.selection(best)
+    folded, density = fold_back(forward, true), stepwise.model.split(best)[1]
+    # A free selection trades off against the density, which then says nothing by itself.
+    check_filling(forward, true, np.ones_like(density) if stepwise.needs_selection else density)
     if stepwise.needs_selection:
         warn(
             "The counts against apparent magnitude show a selection that mag_limits and the "

@@ -52,16 +52,41 @@ def blind_ranges(counts: Counts, spectra: Spectra) -> list[tuple[float, float]]:
     usual = np.subtract(*np.quantile(z, [0.9, 0.1])) / len(z)
     around = np.maximum(spacing[: -_NEIGHBOURS - 1], spacing[_NEIGHBOURS + 1 :])
     wide = np.diff(z)[_NEIGHBOURS:-_NEIGHBOURS] > np.maximum(25 * around, 25 * usual)
-    ranges = [(z[k], z[k + 1]) for k in np.flatnonzero(wide) + _NEIGHBOURS]
-    ranges += [(-np.inf, z[0])] * int(spacing[0] < 10 * usual)
-    ranges += [(z[-1], np.inf)] * int(spacing[-1] < 10 * usual)
-    for low, high in ranges:
-        expected = counts.histogram(np.array([low, high]))[0][0] / counts.total * len(spectra)
-        inside = (spectra.z_phot > low) & (spectra.z_phot < high)
-        sampled = np.average(inside, weights=spectra.weight) * len(spectra)
-        if sampled < min(0.6 * expected, expected - 5 * np.sqrt(expected)):
+    for k in np.flatnonzero(wide):
+        low, high = z[k + _NEIGHBOURS : k + _NEIGHBOURS + 2]
+        lost = (high - low) / around[k]
+        if _lacks_spectra(counts, spectra, low, high) or _dips(counts, spectra, low, high, lost):
+            found.append((float(low), float(high)))
+    for end, (low, high) in ((0, (-np.inf, z[0])), (-1, (z[-1], np.inf))):
+        if spacing[end] < 10 * usual and _lacks_spectra(counts, spectra, low, high):
             found.append((float(low), float(high)))
     return sorted(found)
+
+
+def _sampling(counts: Counts, spectra: Spectra, low: float, high: float) -> tuple[Floats, Floats]:
+    """The spectra found, and those of a random subset, at z_phot below, within and above these."""
+    expected = counts.histogram(np.array([-np.inf, low, high, np.inf]))[0] / counts.total
+    found = sum_by(np.searchsorted([low, high], spectra.z_phot), spectra.weight, 3)
+    return found / found.sum() * len(spectra), expected * len(spectra)
+
+
+def _lacks_spectra(counts: Counts, spectra: Spectra, low: float, high: float) -> bool:
+    found, expected = (values[1] for values in _sampling(counts, spectra, low, high))
+    return bool(found < min(0.6 * expected, expected - 5 * np.sqrt(expected)))
+
+
+def _dips(counts: Counts, spectra: Spectra, low: float, high: float, lost: float) -> bool:
+    """Whether a gap narrower than the errors shows as a shallow dip of about `lost` spectra.
+
+    Its objects have the z_phot of their neighbours. Spectra that only grow rarer or commoner with
+    redshift make no dip.
+    """
+    nearest = np.argsort(np.abs(spectra.z_spec - (low + high) / 2))[: 10 * _NEIGHBOURS]
+    found, expected = _sampling(counts, spectra, *np.quantile(spectra.z_phot[nearest], [0.1, 0.9]))
+    without_dip = expected[1] * ratio(found, expected)[::2].min()
+    noise = np.sqrt(without_dip)
+    # Few gaps are large enough to be tested, and a missed one costs more than a false alarm.
+    return bool(lost > 3 * noise and 2 * noise < without_dip - found[1] < 2 * lost)
 
 
 def _departure_from_random(counts: Counts, spectra: Spectra, axis: str) -> Misfit:
