@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zunfold.arrays import Floats, floats, overlap
-from zunfold.tables.results import replacing
+from zunfold.atomic import replacing
 
 _MOST_BINS = 4000
 

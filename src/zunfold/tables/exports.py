@@ -6,9 +6,10 @@ import numpy as np
 from astropy.table import Table
 from pandas import DataFrame
 
+from zunfold.atomic import replacing
 from zunfold.errors import warn
 from zunfold.tables.ensemble import write_ensemble
-from zunfold.tables.results import read_table, replacing
+from zunfold.tables.results import read_table
 
 
 def write_ecsv(source: Path, path: Path) -> None:

@@ -1,9 +1,7 @@
 """Result tables: Parquet with units and provenance in its metadata, never left half written."""
 
 import json
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from zunfold import __version__
+from zunfold.atomic import replacing
 from zunfold.counts import Counts
 from zunfold.errors import InputError
 
 FORMAT_VERSION = 1
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a temporary path that takes the place of `path` only once it is complete."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        yield partial
-        os.replace(partial, path)  # noqa: PTH105
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def write_table(path: Path, columns: Mapping[str, Any], **metadata: Any) -> None:
