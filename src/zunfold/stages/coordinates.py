@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from zunfold.arrays import Bools, Floats
-from zunfold.geometry import Geometry, expanding
+from zunfold.geometry import Geometry, expanding, flat_cosmology
 from zunfold.stages.job import Job
 
 NOISY = ("z_phot", "distance", "distance_modulus")
@@ -50,9 +50,12 @@ class Coordinate:
 
     @cached_property
     def _geometry(self) -> Geometry:
-        from astropy import cosmology as known
+        return universe_of(self._job)
 
-        given = self._job.cosmology
-        if isinstance(given, str):
-            return expanding(getattr(known, given))
-        return expanding(known.FlatLambdaCDM(H0=given.H0, Om0=given.Om0))
+
+def universe_of(job: Job, *, by_distance: bool = False) -> Geometry:
+    if isinstance(job.cosmology, str):
+        from astropy import cosmology
+
+        return expanding(getattr(cosmology, job.cosmology), by_distance=by_distance)
+    return flat_cosmology(job.cosmology.H0, job.cosmology.Om0, by_distance=by_distance)

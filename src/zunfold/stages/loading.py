@@ -12,10 +12,11 @@ from zunfold import kernel as laws
 from zunfold.config.analysis import Errors
 from zunfold.counts import Counts
 from zunfold.errors import InputError, TrustWarning
-from zunfold.geometry import Geometry, euclidean, expanding, flat_cosmology
+from zunfold.geometry import Geometry, euclidean
 from zunfold.kernel import UNCUT, Kernel, PerObject
 from zunfold.mixture import Calibrated
 from zunfold.spectra import Spectra, calibrators
+from zunfold.stages.coordinates import universe_of
 from zunfold.stages.job import Job
 from zunfold.tables.kernels import read_kernels
 from zunfold.tables.results import read_counts, read_table
@@ -132,9 +133,4 @@ def parts_of(job: Job) -> list[Part]:
 def geometry_of(job: Job) -> Geometry:
     if space := job.sample.geometry:
         return euclidean(space.scale_height_pc, latitudes=space.latitudes_deg)
-    by_distance = job.sample.coordinate == "Mpc"
-    if isinstance(job.cosmology, str):
-        from astropy import cosmology
-
-        return expanding(getattr(cosmology, job.cosmology), by_distance=by_distance)
-    return flat_cosmology(job.cosmology.H0, job.cosmology.Om0, by_distance=by_distance)
+    return universe_of(job, by_distance=job.sample.coordinate == "Mpc")
