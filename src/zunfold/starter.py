@@ -15,11 +15,11 @@ from zunfold import recognise
 from zunfold.errors import InputError, TrustWarning
 from zunfold.ranges import figures, luminosity_function, redshift_bins
 from zunfold.recognise import SAMPLE_CHUNKS, Catalog, Redshifts, quoted
+from zunfold.spectra import FEWEST_SPECTRA
 from zunfold.tables.formats import open_tables
 from zunfold.tables.options import AUTOMATIC
 from zunfold.tables.source import Source
 
-FEWEST_SPECTRA = 50
 FEWEST_TO_TRAIN = 200
 
 
